@@ -1,0 +1,13 @@
+from .engine.engine import Engine as Engine
+from .engine.moments import Moments as Moments
+from .errors import BackendError as BackendError
+from .errors import DopplerkitError as DopplerkitError
+from .errors import DopplerkitWarning as DopplerkitWarning
+from .errors import InputError as InputError
+from .errors import MissingExtraError as MissingExtraError
+from .errors import OutputError as OutputError
+from .errors import ProfileError as ProfileError
+from .profile.loading import load_profile as load_profile
+from .profile.schema import Profile as Profile
+from .quality import Quality as Quality
+from .version import __version__ as __version__

@@ -1,0 +1,6 @@
+"""``python -m dopplerkit``."""
+
+from dopplerkit.cli.app import main
+
+if __name__ == "__main__":
+    main()
