@@ -1,0 +1,1 @@
+"""The instrument, described once: schema, loading and geometry."""

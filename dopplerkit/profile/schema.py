@@ -1,0 +1,148 @@
+"""A whole profile: its tables, the checks between them, and what follows from them."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import model_validator
+
+from dopplerkit.profile.hardware import Digitizer, Gates, Laser, Pulse
+from dopplerkit.profile.processing import MomentSettings, SpectrumSettings
+from dopplerkit.profile.section import Section
+
+SPEED_OF_LIGHT = 299_792_458.0
+MAX_RAY_BINS = 2**24
+
+
+class Profile(Section):
+    """An instrument. Make one with ``load_profile``."""
+
+    description: str = ""
+    laser: Laser
+    digitizer: Digitizer
+    spectrum: SpectrumSettings
+    pulse: Pulse | None = None
+    gates: Gates | None = None
+    moments: MomentSettings = MomentSettings()
+
+    @model_validator(mode="after")
+    def _gates_fit(self) -> Self:
+        pulse, gates = self.pulse, self.gates
+        if pulse is None and gates is None:
+            return self
+        if pulse is None or gates is None:
+            raise ValueError("a pulsed lidar needs both [pulse] and [gates]")
+        if gates.length > self.spectrum.fft_size:
+            raise ValueError(
+                f"gates.length ({gates.length}) exceeds "
+                f"spectrum.fft_size ({self.spectrum.fft_size})"
+            )
+        if gates.end > pulse.record_length:
+            raise ValueError(
+                f"gates.first_sample, gates.step, gates.count and gates.length reach sample "
+                f"{gates.end}, past pulse.record_length ({pulse.record_length})"
+            )
+        if pulse.record_length * pulse.rate_hz > self.digitizer.sample_rate_hz * (1 + 1e-9):
+            raise ValueError(
+                f"pulse.record_length ({pulse.record_length}) at pulse.rate_hz ({pulse.rate_hz:g}) "
+                f"needs more than digitizer.sample_rate_hz ({self.digitizer.sample_rate_hz:g})"
+            )
+        if gates.count * self.bins > MAX_RAY_BINS:
+            raise ValueError(
+                f"gates.count and spectrum.fft_size give {gates.count * self.bins:,} bins a ray; "
+                f"the limit is {MAX_RAY_BINS:,}"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _rates_fit(self) -> Self:
+        rate = self.spectrum.ray_rate_hz
+        if rate is not None and rate * self.dwell_time > 1 + 1e-9:
+            pace = "pulse.rate_hz" if self.pulse else "spectrum.fft_size, digitizer.sample_rate_hz"
+            raise ValueError(
+                f"spectrum.ray_rate_hz is {rate:g}, but {pace} and spectrum.averages "
+                f"give at most {1 / self.dwell_time:.6g} rays a second"
+            )
+        nyquist = self.digitizer.sample_rate_hz / 2
+        lowest = -nyquist if self.digitizer.sample.is_complex else 0
+        if not lowest <= self.digitizer.intermediate_frequency_hz <= nyquist:
+            raise ValueError(
+                f"digitizer.intermediate_frequency_hz lies outside the band that "
+                f"digitizer.sample_rate_hz gives ({lowest:g} to {nyquist:g} Hz); "
+                f"if it is undersampled, give its alias"
+            )
+        return self
+
+    @property
+    def is_homodyne(self) -> bool:
+        """Whether the sign of the velocity is hidden."""
+        digitizer = self.digitizer
+        return not digitizer.sample.is_complex and digitizer.intermediate_frequency_hz == 0
+
+    @property
+    def record_length(self) -> int:
+        """Samples that one of the averages takes: a CW block, or a pulse's record."""
+        return self.pulse.record_length if self.pulse else self.spectrum.fft_size
+
+    @property
+    def window_length(self) -> int:
+        """Samples under the window: a CW block, or a gate."""
+        return self.gates.length if self.gates else self.spectrum.fft_size
+
+    @property
+    def ray_length(self) -> int:
+        """Samples a ray."""
+        return self.record_length * self.spectrum.averages
+
+    @property
+    def ray_nbytes(self) -> int:
+        return self.ray_length * self.digitizer.sample.nbytes
+
+    @property
+    def dwell_time(self) -> float:
+        """Seconds that one ray averages over."""
+        if self.pulse:
+            return self.spectrum.averages / self.pulse.rate_hz
+        return self.ray_length / self.digitizer.sample_rate_hz
+
+    @property
+    def ray_period(self) -> float:
+        """Seconds from one ray to the next."""
+        rate = self.spectrum.ray_rate_hz
+        return 1 / rate if rate else self.dwell_time
+
+    def ray_seconds(self, index: ArrayLike) -> NDArray[np.float64]:
+        """Seconds from the start of a capture to the middle of the rays with these numbers."""
+        return np.asarray(index) * self.ray_period + self.dwell_time / 2
+
+    @property
+    def bins(self) -> int:
+        size = self.spectrum.fft_size
+        return size if self.digitizer.sample.is_complex else (size + 1) // 2
+
+    @property
+    def spectrum_shape(self) -> tuple[int, ...]:
+        """Of one ray: (bin,) or (gate, bin)."""
+        return (self.gates.count, self.bins) if self.gates else (self.bins,)
+
+    @property
+    def frequency(self) -> NDArray[np.float64]:
+        """Each bin's frequency in Hz, ascending."""
+        size = self.spectrum.fft_size
+        first = -(size // 2) if self.digitizer.sample.is_complex else 0
+        return (first + np.arange(self.bins)) * (self.digitizer.sample_rate_hz / size)
+
+    @property
+    def velocity(self) -> NDArray[np.float64]:
+        """Each bin's radial velocity in m/s, positive away from the lidar."""
+        shift = self.frequency - self.digitizer.intermediate_frequency_hz
+        sign = 1 if self.digitizer.inverted else -1
+        return sign * self.laser.wavelength_nm * 1e-9 * shift / 2 + 0.0  # + 0.0: no negative zero
+
+    @property
+    def ranges(self) -> NDArray[np.float64] | None:
+        """The distance to the middle of each gate in metres; None for a CW lidar."""
+        if (gates := self.gates) is None:
+            return None
+        middle = gates.first_sample + gates.step * np.arange(gates.count) + gates.length / 2
+        return SPEED_OF_LIGHT / 2 * (middle - gates.zero_sample) / self.digitizer.sample_rate_hz
