@@ -1,0 +1,1 @@
+"""Pictures of datasets. Each function takes and returns Matplotlib axes."""
