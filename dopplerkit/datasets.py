@@ -88,3 +88,12 @@ def is_wind(rays: xr.Dataset, min_snr: float | None = None) -> xr.DataArray:
             raise InputError("a least SNR was asked for, but these rays have no 'snr'")
         good = good & (rays["snr"] >= min_snr)
     return good
+
+
+def check_format_version(version: Any, origin: object) -> None:
+    """Refuse a file of ours whose meaning we may not know."""
+    if not 1 <= int(version) <= FORMAT_VERSION:
+        raise InputError(
+            f"{origin}: has format version {version}, and dopplerkit {__version__} "
+            f"reads up to {FORMAT_VERSION}; upgrade it"
+        )

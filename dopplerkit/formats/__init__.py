@@ -1,0 +1,1 @@
+"""Files: readers that are found by content, and the writers."""

@@ -1,0 +1,115 @@
+"""A file about to be read: what readers recognise it by, and ways to open it."""
+
+import codecs
+import re
+import shutil
+import tempfile
+from contextlib import ExitStack
+from functools import cached_property
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import xarray as xr
+
+from dopplerkit.errors import InputError
+from dopplerkit.formats.compression import is_compressed, open_binary
+
+HEAD_BYTES = 2**16
+HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+CLASSIC_NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f\x7f]")
+
+
+class InputFile(ExitStack):
+    """A file or folder. What a reader enters on it stays open until the reading is over."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self.path = path
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+    def open(self) -> BinaryIO:
+        """The content, decompressed."""
+        return open_binary(self.path)
+
+    @cached_property
+    def is_compressed(self) -> bool:
+        return not self.path.is_dir() and is_compressed(self.path)
+
+    @cached_property
+    def plain_path(self) -> Path:
+        """For libraries that want a path: the file itself, or a temporary decompressed copy."""
+        if not self.is_compressed:
+            return self.path
+        copy = Path(self.enter_context(tempfile.TemporaryDirectory()), self.path.stem)
+        with self.open() as packed, copy.open("wb") as plain:
+            shutil.copyfileobj(packed, plain)
+        return copy
+
+    @cached_property
+    def head(self) -> bytes:
+        """The start of the content; empty for a folder."""
+        if self.path.is_dir():
+            return b""
+        with self.open() as stream:
+            return stream.read(HEAD_BYTES)
+
+    @cached_property
+    def text(self) -> str:
+        """The head as text, good enough to recognise a format by; empty if it is binary."""
+        head = self.head
+        if head[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+            encodings = ["utf-16"]
+        else:
+            encodings = ["utf-8-sig", "utf-16-le", "utf-16-be"]
+        texts = (head.decode(encoding, "replace").rstrip("\0") for encoding in encodings)
+        return next(filter(_reads_as_text, texts), "")
+
+    @property
+    def is_hdf5(self) -> bool:
+        """Also true of netCDF-4 and MATLAB 7.3."""
+        return any(self.head.startswith(HDF5_MARK, offset) for offset in (0, 512, 1024, 2048, 4096))
+
+    @property
+    def is_classic_netcdf(self) -> bool:
+        return self.head.startswith(CLASSIC_NETCDF_MARKS)
+
+    @property
+    def names(self) -> frozenset[str]:
+        """The variables and groups at the root of a netCDF file; empty for other files."""
+        return self._root[0]
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """The attributes at the root of a netCDF file; empty for other files."""
+        return self._root[1]
+
+    @cached_property
+    def _root(self) -> tuple[frozenset[str], dict[str, Any]]:
+        if not (self.is_hdf5 or self.is_classic_netcdf):
+            return frozenset(), {}
+        import netCDF4
+
+        try:
+            with netCDF4.Dataset(self.plain_path) as root:
+                return frozenset([*root.variables, *root.groups]), dict(root.__dict__)
+        except (OSError, RuntimeError, AttributeError, KeyError, ValueError) as error:
+            if self.is_hdf5:  # HDF5 may hold more than netCDF understands
+                return frozenset(), {}
+            raise InputError(f"{self}: damaged or cut short: {error}") from error
+
+    def open_netcdf(self, **options: Any) -> xr.Dataset:
+        """The file as a lazy dataset; the options are those of ``xarray.open_dataset``."""
+        options = {"decode_timedelta": False, "cache": False} | options
+        return self.enter_context(xr.open_dataset(self.plain_path, engine="netcdf4", **options))
+
+
+def _reads_as_text(text: str) -> bool:
+    """Weak 8-bit samples may be all printable too, but they have neither lines nor words."""
+    if not text or len(_CONTROL.findall(text)) > len(text) // 1000:
+        return False
+    plain = len(text.encode("ascii", "ignore")) / len(text)
+    has_lines = "\n" in text or "\r" in text
+    return plain > 0.7 and (has_lines or len(text) < 200 or not text.strip("0123456789.,;+-eE \t"))

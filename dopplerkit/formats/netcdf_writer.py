@@ -1,0 +1,133 @@
+"""CF netCDF-4, written a piece at a time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from dopplerkit.errors import InputError
+
+TIME_ATTRS = {
+    "units": "nanoseconds since 1970-01-01 00:00:00",  # whole numbers, so times come back exactly
+    "calendar": "proleptic_gregorian",
+    "units_metadata": "leap_seconds: none",
+}
+NOT_A_TIME = np.iinfo(np.int64).min
+CHUNK_BYTES = 2**18
+SMALLEST_CHUNK = 1024  # rays
+
+
+class NetcdfWriter:
+    """The first piece lays out the file; the others add to its ``time``."""
+
+    def __init__(self, path: Path) -> None:
+        self._root = netCDF4.Dataset(path, "w")
+        self._length = 0
+
+    def append(self, piece: xr.Dataset) -> None:
+        first = not self._root.variables
+        rows = piece.sizes.get("time", 0)
+        with _as_os_error():
+            if first:
+                self._lay_out(piece)
+            for name, variable in piece.variables.items():
+                if first or "time" in variable.dims:
+                    place = tuple(
+                        slice(self._length, self._length + rows) if dim == "time" else slice(None)
+                        for dim in variable.dims
+                    )
+                    self._root.variables[str(name)][place or ...] = _stored(variable.values)
+        self._length += rows
+
+    def close(self) -> None:
+        with _as_os_error():
+            self._root.close()
+
+    def _lay_out(self, piece: xr.Dataset) -> None:
+        self._root.setncatts(_attributes(piece.attrs))
+        for dim, size in piece.sizes.items():
+            self._root.createDimension(str(dim), None if dim == "time" else size)
+        for name, variable in piece.variables.items():
+            stored = _stored(
+                np.empty(0, variable.dtype) if variable.dtype != object else variable.values
+            )
+            if stored.dtype.kind == "c":
+                raise InputError(f"'{name}' is complex, which CF netCDF can't hold")
+            created = self._root.createVariable(
+                str(name),
+                str if stored.dtype == object else stored.dtype.newbyteorder("="),
+                tuple(map(str, variable.dims)),
+                fill_value=_fill_value(name, variable),
+                chunksizes=_chunks(variable),
+                chunk_cache=2 * CHUNK_BYTES,
+            )
+            created.set_auto_maskandscale(False)
+            created.setncatts(_attributes(variable.attrs | _implied_attrs(name, piece)))
+
+
+@contextmanager
+def _as_os_error() -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:  # how the library reports a full disk
+        raise OSError(f"{error}; is the disk full?") from error
+
+
+def _stored(values: np.ndarray) -> np.ndarray:
+    match values.dtype.kind:
+        case "M" | "m":
+            return values.astype(f"{values.dtype.kind}8[ns]").view(np.int64)
+        case "b":
+            return values.astype(np.int8)
+        case "U" | "S" | "O" | "T":
+            return values.astype(object if values.dtype.kind == "T" else str).astype(object)
+    return values
+
+
+def _fill_value(name: object, variable: xr.Variable) -> Any:
+    if variable.dims == (name,):  # CF allows no missing values in a coordinate
+        return False
+    return {"f": np.nan, "M": NOT_A_TIME}.get(variable.dtype.kind, False)
+
+
+def _chunks(variable: xr.Variable) -> list[int] | None:
+    if "time" not in variable.dims:
+        return None
+    sizes = {dim: max(1, size) for dim, size in variable.sizes.items()}
+    ray_bytes = 4 * int(np.prod(list(sizes.values()))) // sizes["time"]
+    rays = max(1, min(CHUNK_BYTES // ray_bytes, max(sizes["time"], SMALLEST_CHUNK)))
+    return list((sizes | {"time": rays}).values())
+
+
+def _implied_attrs(name: Any, piece: xr.Dataset) -> dict[str, Any]:
+    """What xarray keeps in types and coordinates, and netCDF in attributes."""
+    variable = piece.variables[name]
+    by_kind: dict[str, dict[str, Any]] = {
+        "M": TIME_ATTRS,
+        "m": {"units": "nanoseconds", "dtype": "timedelta64[ns]"},
+        "b": {"dtype": "bool"},
+    }
+    attrs = dict(by_kind.get(variable.dtype.kind, {}))
+    if name in piece.data_vars and (
+        others := [str(other) for other in piece[name].coords if other not in piece.dims]
+    ):
+        attrs["coordinates"] = " ".join(others)
+    return attrs
+
+
+def _attributes(attrs: dict[Any, Any]) -> dict[str, Any]:
+    def storable(value: Any) -> Any:
+        kind = np.asarray(value).dtype.kind
+        return (
+            np.asarray(value, np.int8) if kind == "b" else value if kind in "iufU" else str(value)
+        )
+
+    return {
+        str(name): storable(value)
+        for name, value in attrs.items()
+        if value is not None and not str(name).startswith("_")
+    }

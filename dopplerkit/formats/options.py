@@ -1,0 +1,60 @@
+"""What the user may say about a file, beyond what it says itself."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+from dopplerkit.errors import InputError, check_choice
+from dopplerkit.profile.loading import Overrides, ProfileLike, load_profile
+from dopplerkit.profile.schema import Profile
+
+MAX_CHANNELS = 1024
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Each reader takes what applies to its format."""
+
+    profile: Profile | None = None
+    format: str | None = None  # a reader's name, in place of recognition
+    dataset: str | None = None  # a variable of netCDF, HDF5 or MATLAB; a channel's name in TDMS
+    skip_bytes: int = 0  # a header before raw samples
+    channels: int | None = None  # how many are interleaved in raw samples
+    channel: int | None = None  # the one to read, from 0
+    gate_length: float | None = None  # metres, for autocorrelations
+    columns: Mapping[str, str] | Iterable[str] | None = None  # ours: theirs, or "ours=theirs"
+    date_order: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.skip_bytes < 0:
+            raise InputError(f"--skip-bytes can't be negative, but is {self.skip_bytes}")
+        if self.channels is not None and not 1 <= self.channels <= MAX_CHANNELS:
+            raise InputError(f"--channels must be 1 to {MAX_CHANNELS}, not {self.channels}")
+        if self.gate_length is not None and not 0 < self.gate_length < math.inf:
+            raise InputError(f"--gate-length must be positive, not {self.gate_length}")
+
+    @classmethod
+    def of(
+        cls, profile: ProfileLike | None = None, overrides: Overrides | None = None, **given: Any
+    ) -> Self:
+        """From a public function's keyword arguments."""
+        for name in given:
+            check_choice("option", name, (field.name for field in fields(cls)))
+        options = cls(**{name: value for name, value in given.items() if value is not None})
+        if profile is None:
+            return options
+        return replace(options, profile=load_profile(profile, overrides))
+
+    def pick_channel(self, channels: int, origin: object) -> int:
+        """The channel to read. Among several, the user must choose."""
+        if self.channel is None and channels > 1:
+            raise InputError(
+                f"{origin}: has {channels} channels; choose one with --channel 0 to {channels - 1}"
+            )
+        if not 0 <= (channel := self.channel or 0) < channels:
+            raise InputError(
+                f"{origin}: --channel is {channel}, but it has {channels} channel(s), "
+                f"counted from 0"
+            )
+        return channel

@@ -1,0 +1,67 @@
+"""From what the user names (files, folders, globs) to the files to read."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from dopplerkit.errors import InputError, suggest
+from dopplerkit.formats.input_file import InputFile
+from dopplerkit.formats.reader import blaming, readers
+
+PathLike = str | os.PathLike[str]
+Paths = PathLike | Iterable[PathLike]
+
+# Such a file is read with the one beside it that has the other suffix.
+COMPANIONS = {".sigmf-data": ".sigmf-meta", ".tdms_index": ".tdms"}
+
+
+def expand_paths(given: Paths) -> list[Path]:
+    """Each file once, in the order given; within a folder or glob, in the order of their names."""
+    names = [given] if isinstance(given, str | os.PathLike) else list(given)
+    if not names:
+        raise InputError("no input was given")
+    found: dict[Path, Path] = {}
+    for name in names:
+        if not isinstance(name, str | os.PathLike):
+            raise InputError(f"expected the path of a file, not {type(name).__name__}")
+        with blaming(name):
+            for path in _expand(Path(name).expanduser()):
+                found.setdefault(path.resolve(), path)
+    return [
+        path
+        for real, path in found.items()
+        if real.suffix not in COMPANIONS or real.with_suffix(COMPANIONS[real.suffix]) not in found
+    ]
+
+
+def _expand(path: Path) -> list[Path]:
+    if path.exists():
+        matches = [path]
+    elif re.search(r"[*?[]", str(path)):
+        matches = sorted(map(Path, glob.glob(str(path), recursive=True)), key=_by_name)  # noqa: PTH207
+    else:
+        raise InputError(f"{path}: no such file{_nearest(path)}")
+    if files := [file for match in matches for file in _files_in(match)]:
+        return files
+    raise InputError(f"{path}: {'is a folder with no files' if matches else 'matches no file'}")
+
+
+def _files_in(path: Path) -> Iterator[Path]:
+    if not path.is_dir() or any(r.recognises(InputFile(path)) for r in readers().values()):
+        yield path
+        return
+    for child in sorted(path.iterdir(), key=_by_name):
+        if not child.name.startswith(".") and not (child.is_symlink() and child.is_dir()):
+            yield from _files_in(child)
+
+
+def _by_name(path: Path) -> list[str | int]:
+    """So that capture_10 comes after capture_9."""
+    return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", str(path))]
+
+
+def _nearest(path: Path) -> str:
+    hint = suggest(path.name, [p.name for p in path.parent.glob("*")])
+    return f"; {hint}" if hint.startswith("did you mean") else ""

@@ -1,0 +1,107 @@
+"""Readers, and how the one for a file is found."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+
+from dopplerkit.errors import DopplerkitError, InputError, check_choice, warn
+from dopplerkit.formats.foreign import foreign_format
+from dopplerkit.formats.input_file import InputFile
+from dopplerkit.formats.options import ReadOptions
+from dopplerkit.formats.sources import Source
+
+ENTRY_POINT_GROUP = "dopplerkit.readers"
+
+
+class Rank(IntEnum):
+    """The order in which readers are asked."""
+
+    SPECIFIC = 0  # knows its files by a mark of their own
+    GENERAL = 1  # takes any table, or any netCDF file, that has the right content
+    FALLBACK = 2  # takes what is left of its family
+
+
+@dataclass(frozen=True)
+class Reader:
+    """One format. Its name is that of its entry point."""
+
+    description: str
+    recognises: Callable[[InputFile], bool]
+    read: Callable[[InputFile, ReadOptions], Source]
+    rank: Rank = Rank.SPECIFIC
+
+
+@cache
+def _load_readers() -> tuple[dict[str, Reader], dict[str, Exception]]:
+    """The readers in the order of their rank, and why any other would not load."""
+    loaded, broken = {}, {}
+    for entry in entry_points(group=ENTRY_POINT_GROUP):
+        try:
+            loaded[entry.name] = entry.load()
+        except Exception as error:  # one broken plug-in must not cost the other formats
+            if not (isinstance(error, ModuleNotFoundError) and error.name == entry.module):
+                broken[entry.name] = error
+    return dict(sorted(loaded.items(), key=lambda item: (item[1].rank, item[0]))), broken
+
+
+def readers() -> dict[str, Reader]:
+    """The installed readers by name."""
+    return _load_readers()[0]
+
+
+def find_reader(file: InputFile, options: ReadOptions) -> Reader:
+    """The reader that the user named, or else the first that recognises the file."""
+    _check_readable(file)
+    known, broken = _load_readers()
+    if name := options.format or ("raw" if options.skip_bytes else None):
+        check_choice("format", name, known)
+        return known[name]
+    reader = next((reader for reader in known.values() if reader.recognises(file)), None)
+    if reader is None or reader.rank is Rank.FALLBACK:
+        for name, error in broken.items():
+            warn(f"the reader '{name}' would not load, and was not tried: {error}")
+    if reader is not None:
+        return reader
+    if file.path.is_dir():
+        raise InputError(f"{file}: is a folder, and no stream's record")
+    raise InputError(
+        f"{file}: is {foreign_format(file)}, and holds no data that dopplerkit knows; "
+        f"if it is raw samples after all, give --format raw"
+    )
+
+
+def _check_readable(file: InputFile) -> None:
+    file.path.stat()
+    if file.path.is_dir():
+        return
+    if not file.path.is_file():
+        raise InputError(f"{file}: is not a regular file; 'dopplerkit stream' reads pipes")
+    if not file.head:
+        raise InputError(f"{file}: is empty")
+
+
+@contextmanager
+def blaming(file: object) -> Iterator[None]:
+    """Turn whatever a library raises on a bad file into an error that names the file."""
+    try:
+        yield
+    except (DopplerkitError, Warning):
+        raise
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror or error}") from error
+    except Exception as error:
+        raise InputError(f"{file}: can't be read ({type(error).__name__}: {error})") from error
+
+
+@contextmanager
+def open_source(path: str | os.PathLike[str], options: ReadOptions) -> Iterator[Source]:
+    """What a file holds. Its pieces can be read until the context ends."""
+    with InputFile(Path(path)) as file:
+        with blaming(file):
+            source = find_reader(file, options).read(file, options)
+        yield source

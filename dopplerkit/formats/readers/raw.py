@@ -1,0 +1,32 @@
+"""Raw binary samples in the profile's type, perhaps behind a header or among other channels."""
+
+from dopplerkit.errors import InputError
+from dopplerkit.formats.foreign import foreign_format
+from dopplerkit.formats.input_file import InputFile
+from dopplerkit.formats.options import ReadOptions
+from dopplerkit.formats.reader import Rank, Reader
+from dopplerkit.formats.samples import binary_samples
+from dopplerkit.formats.sources import Samples
+
+
+def recognises(file: InputFile) -> bool:
+    return bool(file.head) and foreign_format(file) is None
+
+
+def read(file: InputFile, options: ReadOptions) -> Samples:
+    if options.profile is None:
+        raise InputError(
+            f"{file}: is in no format that describes itself; "
+            f"if it is raw samples, --profile must say what they are"
+        )
+    channels = options.channels or 1
+    return binary_samples(
+        file,
+        options.profile.digitizer.sample_type,
+        offset=options.skip_bytes,
+        channels=channels,
+        channel=options.pick_channel(channels, file),
+    )
+
+
+READER = Reader("raw binary samples", recognises, read, Rank.FALLBACK)

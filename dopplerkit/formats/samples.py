@@ -1,0 +1,125 @@
+"""Samples out of the two kinds of store: bytes in a file, and anything sliced like an array."""
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from dopplerkit.errors import InputError, warn
+from dopplerkit.formats.input_file import InputFile
+from dopplerkit.formats.options import ReadOptions
+from dopplerkit.formats.sources import PIECE_BYTES, Samples, spans
+from dopplerkit.profile.sample_type import SAMPLE_TYPES
+
+
+def sample_type_of(dtype: DTypeLike, *, is_complex: bool = False) -> str | None:
+    """SigMF's name for a NumPy type. ``is_complex`` says that its values are I and Q in turn."""
+    dtype = np.dtype(dtype)
+    if dtype.kind == "c":
+        dtype, is_complex = np.empty(0, dtype).real.dtype, True
+    return next(
+        (name for name, known in SAMPLE_TYPES.items() if known == (dtype, is_complex)), None
+    )
+
+
+def binary_samples(
+    file: InputFile,
+    sample_type: str,
+    *,
+    offset: int = 0,
+    nbytes: int | None = None,
+    channels: int = 1,
+    channel: int = 0,
+    **stated: Any,
+) -> Samples:
+    """Samples that follow one another from ``offset`` on, for ``nbytes`` or to the file's end.
+
+    ``stated`` are the other fields of ``Samples``.
+    """
+    sample = SAMPLE_TYPES[sample_type]
+    frame_bytes = channels * sample.nbytes
+    if not file.is_compressed:
+        left = max(0, file.path.stat().st_size - offset)
+        nbytes = left if nbytes is None else min(nbytes, left)
+    count = None if nbytes is None else nbytes // frame_bytes
+
+    def pieces(start: int, stop: int | None) -> Iterator[NDArray]:
+        stop = count if stop is None else stop
+        buffer = np.empty((PIECE_BYTES // frame_bytes, channels, sample.components), sample.dtype)
+        with file.open() as stream:
+            stream.seek(offset + start * frame_bytes, os.SEEK_SET)
+            while stop is None or start < stop:
+                room = buffer if stop is None else buffer[: stop - start]
+                frames = _fill(file, stream, room.reshape(-1).view(np.uint8)) // frame_bytes
+                yield np.ascontiguousarray(room[:frames, channel]).reshape(-1)
+                if frames < len(room):
+                    return
+                start += frames
+
+    return Samples(pieces, count, sample_type, **stated)
+
+
+def _fill(file: InputFile, stream: Any, room: NDArray[np.uint8]) -> int:
+    filled = 0
+    try:
+        while filled < len(room) and (got := stream.readinto1(room[filled:].data)):
+            filled += got
+    except EOFError:
+        warn(f"{file}: the compressed data is cut short; what came before it is kept")
+    return filled
+
+
+def array_samples(array: Any, origin: object, options: ReadOptions, **stated: Any) -> Samples:
+    """Samples from an array, or from a variable that is read by slicing its first axis.
+
+    The array is flat or has one row a pulse. With ``options.channel``, its last axis is the
+    channel. Real values are I and Q in turn if the profile says that the samples are complex.
+    """
+    shape = tuple(array.shape)
+    if not shape or array.dtype.kind not in "iufc":
+        raise InputError(f"{origin}: holds {array.dtype} of shape {shape}, which are no samples")
+    paired = array.dtype.kind != "c" and _is_complex(options)
+    take: Any = ...
+    if options.channel is not None and len(shape) > 1:
+        take, shape = (..., options.pick_channel(shape[-1], origin)), shape[:-1]
+    else:
+        options.pick_channel(1, origin)
+        _check_rows(shape, paired, origin, options)
+
+    dtype = array.dtype
+    if sample_type_of(dtype) is None:  # such as the int64 of a Python list
+        dtype = np.dtype(complex if dtype.kind == "c" else float)
+    row, step = int(np.prod(shape[1:])), 2 if paired else 1
+    count = shape[0] * row // step
+
+    def pieces(start: int, stop: int | None) -> Iterator[NDArray]:
+        first, end = start * step, (count if stop is None else stop) * step
+        row_bytes = dtype.itemsize * int(np.prod(array.shape[1:]))
+        for rows in spans(first // row, -(-end // row), row_bytes):
+            values = np.ascontiguousarray(np.asarray(array[rows])[take], dtype).reshape(-1)
+            values = values[max(0, first - rows.start * row) : end - rows.start * row]
+            yield values.view(values.real.dtype)
+
+    return Samples(pieces, count, sample_type_of(dtype, is_complex=paired), **stated)
+
+
+def _is_complex(options: ReadOptions) -> bool:
+    return options.profile is not None and options.profile.digitizer.sample.is_complex
+
+
+def _check_rows(shape: tuple[int, ...], paired: bool, origin: object, options: ReadOptions) -> None:
+    """Refuse an array that would be flattened across channels, or across misfit pulses."""
+    if (profile := options.profile) is None:
+        return
+    axes = [length for length in shape if length != 1]
+    if paired and axes[-1:] == [2]:
+        axes, paired = axes[:-1], False
+    record = profile.record_length * (2 if paired else 1)
+    if len(axes) > 1 and axes[-1] % record:
+        raise InputError(
+            f"{origin}: has the shape {shape}, whose rows are neither the profile's "
+            f"{profile.bins} bins nor its records of {profile.record_length} samples; "
+            f"if the last axis is the channel, choose one with --channel"
+        )

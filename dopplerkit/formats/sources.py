@@ -1,0 +1,68 @@
+"""What a reader gives: raw samples, stored spectra, or a finished dataset."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from dopplerkit.profile.schema import Profile
+
+PIECE_BYTES = 2**23  # what a reader holds at a time
+
+
+@dataclass(frozen=True)
+class Samples:
+    """One channel of a digitizer's samples, and what the file states about them.
+
+    ``pieces(start, stop)`` yields the samples from ``start`` up to ``stop`` (None: the end) as
+    flat arrays of ``sample_type``, I and Q interleaved. A piece is valid until the next is taken.
+    """
+
+    pieces: Callable[[int, int | None], Iterator[NDArray]]
+    count: int | None  # None if only reading it all would tell; then it is never split
+    sample_type: str | None = None
+    sample_rate_hz: float | None = None
+    zero_level: float | None = None
+    start_time: np.datetime64 | None = None  # of the first sample
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """Averaged power spectra, bins in ascending frequency.
+
+    ``pieces(start, stop)`` yields the rays from ``start`` up to ``stop`` (None: the end) as
+    datasets with ``spectrum(time[, range], bin)``. All else is optional: a ``time`` coordinate,
+    ``range``, ``azimuth``, ``elevation`` and the maker's own values are carried into the result,
+    and spectra are divided by the shape of ``background``, which has some of their dimensions.
+    """
+
+    pieces: Callable[[int, int | None], Iterator[xr.Dataset]]
+    count: int | None  # of rays; None as for samples
+    shape: tuple[int, ...]  # of one ray: (bin,) or (gate, bin)
+    profile: Profile | None = None  # if the file says enough to make one; it sets the velocities
+
+
+# A dataset is in our data model. One with a ``spectrum`` can be processed again.
+Source = Samples | Spectra | xr.Dataset
+
+
+def spans(start: int, stop: int, item_bytes: int) -> Iterator[slice]:
+    """Cut a run of items into pieces of about ``PIECE_BYTES``."""
+    step = max(1, PIECE_BYTES // max(1, item_bytes))
+    for first in range(start, stop, step):
+        yield slice(first, min(first + step, stop))
+
+
+def dataset_spectra(dataset: xr.Dataset, profile: Profile | None = None) -> Spectra:
+    """The spectra of a dataset, which may be lazy: only one piece is loaded at a time."""
+    spectrum = dataset["spectrum"]
+    count, *shape = spectrum.shape
+
+    def pieces(start: int, stop: int | None) -> Iterator[xr.Dataset]:
+        ray_bytes = spectrum.dtype.itemsize * int(np.prod(shape))
+        for span in spans(start, count if stop is None else stop, ray_bytes):
+            yield dataset.isel(time=span).compute()
+
+    return Spectra(pieces, count, tuple(shape), profile)

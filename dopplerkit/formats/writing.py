@@ -1,0 +1,73 @@
+"""Datasets to files, whole or in pieces."""
+
+import os
+import shlex
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import xarray as xr
+
+from dopplerkit.datasets import FORMAT_VERSION
+from dopplerkit.errors import OutputError
+from dopplerkit.formats.atomic import atomic_output, check_output
+from dopplerkit.formats.csv_writer import CsvWriter
+from dopplerkit.formats.netcdf_writer import NetcdfWriter
+from dopplerkit.formats.sources import spans
+from dopplerkit.version import __version__
+
+WRITERS = {".nc": NetcdfWriter, ".csv": CsvWriter}
+
+
+def check_dataset_output(path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+    """Refuse a path that ``write_dataset`` would refuse, before any work is spent on it."""
+    return check_output(path, overwrite=overwrite, suffixes=list(WRITERS))
+
+
+def write_dataset(
+    dataset: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool = False
+) -> None:
+    """Write CF netCDF (``.nc``) or CSV (``.csv``). The file appears whole or not at all."""
+    with piecewise_output(path, overwrite=overwrite) as append:
+        for piece in time_pieces(dataset):
+            append(piece)
+
+
+def time_pieces(dataset: xr.Dataset) -> Iterator[xr.Dataset]:
+    """A dataset, which may be lazy, loaded a stretch of time at a go."""
+    if not (rays := dataset.sizes.get("time")):
+        yield dataset.compute()
+        return
+    for span in spans(0, rays, dataset.nbytes // rays):
+        yield dataset.isel(time=span).compute()
+
+
+@contextmanager
+def piecewise_output(
+    path: str | os.PathLike[str], *, overwrite: bool = False
+) -> Iterator[Callable[[xr.Dataset], None]]:
+    """A function that adds a dataset to the output, along ``time``. The first sets the layout."""
+    path = check_dataset_output(path, overwrite=overwrite)
+    with atomic_output(path, overwrite=overwrite) as partial:
+        with closing(WRITERS[path.suffix.lower()](partial)) as writer:
+            pieces = 0
+
+            def append(piece: xr.Dataset) -> None:
+                nonlocal pieces
+                writer.append(piece if pieces else piece.assign_attrs(_file_attrs(piece)))
+                pieces += 1
+
+            yield append
+        if not pieces:
+            raise OutputError(f"{path}: there is nothing to write")
+
+
+def _file_attrs(dataset: xr.Dataset) -> dict[str, object]:
+    defaults = {
+        "title": f"Doppler lidar {dataset.attrs.get('kind', 'data')}".replace("_", " "),
+        "history": shlex.join([Path(sys.argv[0]).name or "python", *sys.argv[1:]]),
+        "format_version": FORMAT_VERSION,
+        "dopplerkit_version": __version__,
+    }
+    return defaults | dataset.attrs

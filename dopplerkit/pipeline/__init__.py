@@ -1,0 +1,1 @@
+"""Jobs on files and streams: read, run the engine, write."""
