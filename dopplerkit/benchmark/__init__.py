@@ -1,0 +1,1 @@
+"""Measure the backends on this machine, beside baselines and the hardware's limits."""
