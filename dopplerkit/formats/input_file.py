@@ -2,17 +2,16 @@
 
 import codecs
 import re
-import shutil
-import tempfile
 from contextlib import ExitStack
 from functools import cached_property
+from io import BufferedReader
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import xarray as xr
 
 from dopplerkit.errors import InputError
-from dopplerkit.formats.compression import is_compressed, open_binary
+from dopplerkit.formats.compression import compression_of, expanded, read_head
 
 HEAD_BYTES = 2**16
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
@@ -30,31 +29,26 @@ class InputFile(ExitStack):
     def __str__(self) -> str:
         return str(self.path)
 
-    def open(self) -> BinaryIO:
+    def open(self) -> BufferedReader:
         """The content, decompressed."""
-        return open_binary(self.path)
+        return self.plain_path.open("rb")
 
     @cached_property
     def is_compressed(self) -> bool:
-        return not self.path.is_dir() and is_compressed(self.path)
+        if self.path.is_dir():
+            return False
+        with self.path.open("rb") as stream:
+            return compression_of(stream.read(16)) is not None
 
     @cached_property
     def plain_path(self) -> Path:
         """For libraries that want a path: the file itself, or a temporary decompressed copy."""
-        if not self.is_compressed:
-            return self.path
-        copy = Path(self.enter_context(tempfile.TemporaryDirectory()), self.path.stem)
-        with self.open() as packed, copy.open("wb") as plain:
-            shutil.copyfileobj(packed, plain)
-        return copy
+        return self.enter_context(expanded(self.path))
 
     @cached_property
     def head(self) -> bytes:
         """The start of the content; empty for a folder."""
-        if self.path.is_dir():
-            return b""
-        with self.open() as stream:
-            return stream.read(HEAD_BYTES)
+        return b"" if self.path.is_dir() else read_head(self.path, HEAD_BYTES)
 
     @cached_property
     def text(self) -> str:

@@ -1,13 +1,12 @@
 """Samples out of the two kinds of store: bytes in a file, and anything sliced like an array."""
 
-import os
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from dopplerkit.errors import InputError, warn
+from dopplerkit.errors import InputError
 from dopplerkit.formats.input_file import InputFile
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.sources import PIECE_BYTES, Samples, spans
@@ -40,35 +39,20 @@ def binary_samples(
     """
     sample = SAMPLE_TYPES[sample_type]
     frame_bytes = channels * sample.nbytes
-    if not file.is_compressed:
-        left = max(0, file.path.stat().st_size - offset)
-        nbytes = left if nbytes is None else min(nbytes, left)
-    count = None if nbytes is None else nbytes // frame_bytes
+    left = max(0, file.plain_path.stat().st_size - offset)
+    count = (left if nbytes is None else min(nbytes, left)) // frame_bytes
 
     def pieces(start: int, stop: int | None) -> Iterator[NDArray]:
-        stop = count if stop is None else stop
         buffer = np.empty((PIECE_BYTES // frame_bytes, channels, sample.components), sample.dtype)
         with file.open() as stream:
-            stream.seek(offset + start * frame_bytes, os.SEEK_SET)
-            while stop is None or start < stop:
-                room = buffer if stop is None else buffer[: stop - start]
-                frames = _fill(file, stream, room.reshape(-1).view(np.uint8)) // frame_bytes
-                yield np.ascontiguousarray(room[:frames, channel]).reshape(-1)
-                if frames < len(room):
-                    return
-                start += frames
+            stream.seek(offset + start * frame_bytes)
+            for span in spans(start, count if stop is None else stop, frame_bytes):
+                frames = buffer[: span.stop - span.start]
+                if stream.readinto(frames.reshape(-1).view(np.uint8).data) < frames.nbytes:
+                    raise InputError(f"{file}: became shorter while it was read")
+                yield np.ascontiguousarray(frames[:, channel]).reshape(-1)
 
     return Samples(pieces, count, sample_type, **stated)
-
-
-def _fill(file: InputFile, stream: Any, room: NDArray[np.uint8]) -> int:
-    filled = 0
-    try:
-        while filled < len(room) and (got := stream.readinto1(room[filled:].data)):
-            filled += got
-    except EOFError:
-        warn(f"{file}: the compressed data is cut short; what came before it is kept")
-    return filled
 
 
 def array_samples(array: Any, origin: object, options: ReadOptions, **stated: Any) -> Samples:
