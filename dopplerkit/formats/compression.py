@@ -1,0 +1,143 @@
+"""Compressed files, known by their first bytes and read as what they hold."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Generator
+from pathlib import Path
+from typing import Any, BinaryIO, cast
+
+from dopplerkit.errors import InputError, warn
+
+# Lidar files shrink about tenfold. A small file may hold up to ALWAYS_ALLOWED at any ratio.
+MAX_EXPANSION = 200
+ALWAYS_ALLOWED = 32 * 2**20
+BLOCK = 2**18
+
+SIGNATURES = {
+    b"\x1f\x8b\x08": "gzip",
+    **{b"BZh%d1AY&SY" % level: "bzip2" for level in range(1, 10)},
+    b"\xfd7zXZ\x00": "xz",
+    b"PK\x03\x04": "zip",
+}
+DAMAGE = (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, MemoryError)
+ZIP_DAMAGE = (RuntimeError, ValueError)  # encrypted members, unknown versions, wild offsets
+
+
+def is_compressed(path: Path) -> bool:
+    """Whether a file is gzip, bzip2, xz or zip, whatever its name."""
+    with _open_plain(path) as file:
+        return _compression(file) is not None
+
+
+def open_binary(path: Path) -> BinaryIO:
+    """What a file holds. If it is compressed, the stream seeks only forwards."""
+    file = _open_plain(path)
+    if (kind := _compression(file)) is None:
+        return file
+    return io.BufferedReader(_Expanding(file, _blocks(path, file, kind)))
+
+
+class _Expanding(io.RawIOBase):
+    """A stream over the blocks that a file expands to."""
+
+    def __init__(self, file: BinaryIO, blocks: Generator[bytes, None, None]) -> None:
+        self._file, self._blocks = file, blocks
+        self._unread, self._position = memoryview(b""), 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self._unread = self._unread or memoryview(next(filter(None, self._blocks), b""))
+        count = min(len(buffer), len(self._unread))
+        buffer[:count] = self._unread[:count]
+        self._unread, self._position = self._unread[count:], self._position + count
+        return count
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        target = offset + (self._position if whence == io.SEEK_CUR else 0)
+        if whence == io.SEEK_END or target < self._position:
+            raise io.UnsupportedOperation("a compressed file is read from start to end")
+        while self._position < target and self.read(min(target - self._position, BLOCK)):
+            pass
+        return self._position
+
+    def close(self) -> None:
+        self._blocks.close()
+        self._file.close()
+        super().close()
+
+
+def _open_plain(path: Path) -> io.BufferedReader:
+    try:
+        return path.open("rb")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+
+
+def _compression(file: io.BufferedReader) -> str | None:
+    head = file.peek(4096)[:4096]
+    kind = next((name for start, name in SIGNATURES.items() if head.startswith(start)), None)
+    if kind == "gzip":  # raw samples may start with so short a mark by chance
+        try:
+            expands = zlib.decompressobj(wbits=31).decompress(head, 256)
+        except zlib.error:
+            return None
+        return kind if expands or len(head) < 4096 else None
+    return kind
+
+
+def _blocks(path: Path, file: BinaryIO, kind: str) -> Generator[bytes, None, None]:
+    """A file that is cut short ends with a whole line, so that no number is cut in two."""
+    limit = max(ALWAYS_ALLOWED, MAX_EXPANSION * path.stat().st_size)
+    total, held = 0, b""
+    try:
+        with _decompressor(path, file, kind) as stream:
+            while block := stream.read1(BLOCK):
+                total += len(block)
+                if total > limit:
+                    raise InputError(
+                        f"{path}: expands to over {limit >> 20} MiB, more than {MAX_EXPANSION} "
+                        "times its size; if that is right, unpack it first"
+                    )
+                held += block
+                end = held.rfind(b"\n") + 1 or (len(held) if len(held) > BLOCK else 0)
+                yield held[:end]
+                held = held[end:]
+        yield held
+    except EOFError:
+        warn(f"{path}: the compressed data is cut short; what came before the cut is kept")
+    except InputError:
+        raise
+    except (*DAMAGE, *ZIP_DAMAGE) as error:
+        raise InputError(f"{path}: is a damaged {kind} file: {error}") from error
+
+
+def _decompressor(path: Path, file: BinaryIO, kind: str) -> io.BufferedIOBase:
+    if kind == "gzip":
+        return gzip.GzipFile(fileobj=file)
+    if kind == "bzip2":
+        return bz2.BZ2File(file)
+    if kind == "xz":
+        return lzma.LZMAFile(file)
+    return _only_member(path, zipfile.ZipFile(file))
+
+
+def _only_member(path: Path, archive: zipfile.ZipFile) -> io.BufferedIOBase:
+    names = archive.namelist()
+    if "xl/workbook.xml" in names or "META-INF/manifest.xml" in names:
+        raise InputError(f"{path}: is a spreadsheet workbook; save the sheet as CSV")
+    files = [name for name in names if not name.endswith("/") and "__MACOSX" not in name]
+    if len(files) != 1:
+        raise InputError(f"{path}: is a zip archive of {len(files)} files, not one; unpack it")
+    # zipfile expands the other methods without regard to the size asked for.
+    if archive.getinfo(files[0]).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError(f"{path}: is a zip archive that does not use Deflate; unpack it")
+    return cast(io.BufferedIOBase, archive.open(files[0]))
