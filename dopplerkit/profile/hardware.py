@@ -1,4 +1,4 @@
-"""The tables that describe the hardware: ``[laser]``, ``[digitizer]``, ``[pulse]``, ``[gates]``."""
+"""The tables that describe the hardware: laser, digitizer, pulse, gates and mount."""
 
 from typing import Annotated, Self
 
@@ -10,9 +10,13 @@ from dopplerkit.profile.section import Count, Index, Number, Positive, Section
 
 MAX_RECORD_LENGTH = 2**22
 
+Angle = Annotated[Number, Field(ge=-360, le=360)]
+Offset = Annotated[Number, Field(ge=-1e5, le=1e5)]
+
 
 class Laser(Section):
     wavelength_nm: Positive
+    beam_radius_mm: Annotated[Number, Field(ge=0.01, le=1e4)] | None = None  # at a CW lidar's lens
 
 
 class Digitizer(Section):
@@ -58,3 +62,13 @@ class Gates(Section):
     def end(self) -> int:
         """One past the last sample of the last gate."""
         return self.first_sample + (self.count - 1) * self.step + self.length
+
+
+class Mount(Section):
+    """How the lidar stands in its frame; ``frames.turn`` has the signs."""
+
+    roll_deg: Angle = 0.0  # at the first ray
+    tilt_deg: Angle = 0.0
+    yaw_deg: Angle = 0.0
+    roll_rpm: Annotated[Number, Field(ge=-1e4, le=1e4)] = 0.0  # of a lidar in a spinner
+    position_m: tuple[Offset, Offset, Offset] = (0.0, 0.0, 0.0)  # from the hub, or the ground

@@ -39,7 +39,9 @@ def load_profile(profile: ProfileLike, overrides: Overrides | None = None) -> Pr
         origin, table = "profile", _with_base(dict(profile), Path(), ())
     else:
         origin, table = f"profile {profile}", _read(_find(os.fspath(profile), Path()), ())
-    for key, value in _pairs(overrides or {}):
+    # A new kind empties its table, so it goes before the table's other keys.
+    pairs = sorted(_pairs(overrides or {}), key=lambda pair: not pair[0].endswith(".kind"))
+    for key, value in pairs:
         for name in reversed(key.split(".")):
             value = {name: value}
         table = _merge(table, value)
@@ -132,4 +134,4 @@ def _validate(table: Table, origin: str) -> Profile:
     try:
         return Profile.model_validate(table)
     except ValidationError as error:
-        raise ProfileError(f"{origin}: {explain(error)}") from None
+        raise ProfileError(f"{origin}: {explain(error, Profile)}") from None

@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import model_validator
 
-from dopplerkit.profile.hardware import Digitizer, Gates, Laser, Pulse
+from dopplerkit.profile.frames import Frame
+from dopplerkit.profile.hardware import Digitizer, Gates, Laser, Mount, Pulse
 from dopplerkit.profile.processing import MomentSettings, SpectrumSettings
+from dopplerkit.profile.scans import AnyScan
 from dopplerkit.profile.section import Section
 
 SPEED_OF_LIGHT = 299_792_458.0
@@ -23,6 +25,8 @@ class Profile(Section):
     spectrum: SpectrumSettings
     pulse: Pulse | None = None
     gates: Gates | None = None
+    scan: AnyScan | None = None
+    mount: Mount = Mount()
     moments: MomentSettings = MomentSettings()
 
     @model_validator(mode="after")
@@ -72,6 +76,17 @@ class Profile(Section):
                 f"if it is undersampled, give its alias"
             )
         return self
+
+    @model_validator(mode="after")
+    def _focus_fits(self) -> Self:
+        if self.pulse and self.scan and self.scan.focus_m:
+            raise ValueError("scan.focus_m is for a CW lidar; with [pulse], [gates] set the ranges")
+        return self
+
+    @property
+    def frame(self) -> Frame | None:
+        """The frame of the beams; None for a lidar that stares in no stated direction."""
+        return self.scan.frame if self.scan else None
 
     @property
     def is_homodyne(self) -> bool:
