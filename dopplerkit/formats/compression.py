@@ -4,9 +4,12 @@ import bz2
 import gzip
 import io
 import lzma
+import shutil
+import tempfile
 import zipfile
 import zlib
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
@@ -16,6 +19,7 @@ from dopplerkit.errors import InputError, warn
 MAX_EXPANSION = 200
 ALWAYS_ALLOWED = 32 * 2**20
 BLOCK = 2**18
+MARK_BYTES = 16
 
 SIGNATURES = {
     b"\x1f\x8b\x08": "gzip",
@@ -27,16 +31,45 @@ DAMAGE = (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, MemoryError)
 ZIP_DAMAGE = (RuntimeError, ValueError)  # encrypted members, unknown versions, wild offsets
 
 
-def is_compressed(path: Path) -> bool:
-    """Whether a file is gzip, bzip2, xz or zip, whatever its name."""
+def compression_of(head: bytes) -> str | None:
+    """The compression of a file that starts with these bytes, whatever its name."""
+    kind = next((name for start, name in SIGNATURES.items() if head.startswith(start)), None)
+    if kind == "gzip":  # raw samples may start with so short a mark by chance
+        try:
+            zlib.decompressobj(wbits=31).decompress(head[:MARK_BYTES], 1)
+        except zlib.error:
+            return None
+    return kind
+
+
+def read_head(path: Path, size: int) -> bytes:
+    """The first bytes of what a file holds."""
+    with open_binary(path) as stream:
+        return stream.read(size)
+
+
+@contextmanager
+def expanded(path: Path) -> Iterator[Path]:
+    """The file itself or, if it is compressed, a temporary file with what it holds."""
     with _open_plain(path) as file:
-        return _compression(file) is not None
+        kind = compression_of(file.read(MARK_BYTES))
+    if kind is None:
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="dopplerkit-") as folder:
+        copy = Path(folder, "expanded")
+        try:
+            with open_binary(path) as packed, copy.open("wb") as plain:
+                shutil.copyfileobj(packed, plain)
+        except OSError as error:
+            raise InputError(f"{path}: can't unpack it into {folder}: {error.strerror}") from error
+        yield copy
 
 
 def open_binary(path: Path) -> BinaryIO:
-    """What a file holds. If it is compressed, the stream seeks only forwards."""
+    """What a file holds."""
     file = _open_plain(path)
-    if (kind := _compression(file)) is None:
+    if (kind := compression_of(file.peek(MARK_BYTES))) is None:
         return file
     return io.BufferedReader(_Expanding(file, _blocks(path, file, kind)))
 
@@ -46,28 +79,17 @@ class _Expanding(io.RawIOBase):
 
     def __init__(self, file: BinaryIO, blocks: Generator[bytes, None, None]) -> None:
         self._file, self._blocks = file, blocks
-        self._unread, self._position = memoryview(b""), 0
+        self._unread = memoryview(b"")
 
     def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
         self._unread = self._unread or memoryview(next(filter(None, self._blocks), b""))
         count = min(len(buffer), len(self._unread))
         buffer[:count] = self._unread[:count]
-        self._unread, self._position = self._unread[count:], self._position + count
+        self._unread = self._unread[count:]
         return count
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        target = offset + (self._position if whence == io.SEEK_CUR else 0)
-        if whence == io.SEEK_END or target < self._position:
-            raise io.UnsupportedOperation("a compressed file is read from start to end")
-        while self._position < target and self.read(min(target - self._position, BLOCK)):
-            pass
-        return self._position
 
     def close(self) -> None:
         self._blocks.close()
@@ -80,18 +102,6 @@ def _open_plain(path: Path) -> io.BufferedReader:
         return path.open("rb")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
-
-
-def _compression(file: io.BufferedReader) -> str | None:
-    head = file.peek(4096)[:4096]
-    kind = next((name for start, name in SIGNATURES.items() if head.startswith(start)), None)
-    if kind == "gzip":  # raw samples may start with so short a mark by chance
-        try:
-            expands = zlib.decompressobj(wbits=31).decompress(head, 256)
-        except zlib.error:
-            return None
-        return kind if expands or len(head) < 4096 else None
-    return kind
 
 
 def _blocks(path: Path, file: BinaryIO, kind: str) -> Generator[bytes, None, None]:
