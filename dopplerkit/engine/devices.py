@@ -1,0 +1,38 @@
+"""Arrays that lie on a GPU: how to tell them from others, without loading CuPy."""
+
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import numpy as np
+
+from dopplerkit.engine.backends.protocol import Array, Backend
+from dopplerkit.errors import InputError
+
+DLPACK_CUDA, DLPACK_CUDA_MANAGED = 2, 13
+
+
+def is_on_gpu(data: Any) -> bool:
+    if isinstance(data, (np.ndarray, bytes, bytearray, memoryview)):
+        return False
+    if hasattr(data, "__dlpack_device__"):
+        return data.__dlpack_device__()[0] in (DLPACK_CUDA, DLPACK_CUDA_MANAGED)
+    return hasattr(data, "__cuda_array_interface__")
+
+
+def borrowed(data: Any, backend: Backend) -> AbstractContextManager[Any]:
+    """The caller's data for one call: as it is, or as a CuPy array if it lies on a GPU."""
+    if not is_on_gpu(data):
+        return nullcontext(data)
+    if not hasattr(backend, "borrow"):
+        raise InputError(
+            f"the array lies on a GPU, but the backend is '{backend.name}': "
+            f"ask for backend='cuda', or copy the array to the host"
+        )
+    return backend.borrow(data)
+
+
+def beside(array: Array, other: Array) -> Array:
+    """The array, moved if need be to where the other lies."""
+    if type(array) is type(other) or is_on_gpu(array) == is_on_gpu(other):
+        return array
+    return np.asarray(array, like=other) if is_on_gpu(other) else array.get()
