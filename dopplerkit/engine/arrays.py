@@ -1,0 +1,86 @@
+"""From whatever the caller hands in to what a backend takes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dopplerkit.errors import InputError
+from dopplerkit.profile.schema import Profile
+
+
+class LossyCastError(InputError):
+    """An array's values don't fit the profile's sample type."""
+
+
+def sample_bytes(samples: Any, profile: Profile) -> NDArray[np.uint8]:
+    """Samples as flat bytes of the profile's type; a view, unless type or strides forbid it.
+
+    Untyped buffers and uint8 arrays are such bytes already. Other arrays are taken by value.
+    """
+    array = samples if type(samples) is np.ndarray else _as_array(samples)
+    if array.dtype == np.uint8:
+        return array.ravel()
+    dtype, is_complex = profile.digitizer.sample
+    if array.dtype.kind not in ("iufc" if is_complex else "iuf"):
+        raise InputError(
+            f"samples of type {array.dtype} don't suit "
+            f"digitizer.sample_type = '{profile.digitizer.sample_type}'"
+        )
+    if array.ndim > 1:
+        _check_rows(array, profile)
+    array = array.ravel()
+    if array.dtype.kind == "c":
+        array = array.view(array.real.dtype)
+    if array.dtype != dtype:
+        array = _cast(array, profile)
+    return array.view(np.uint8)
+
+
+def spectra_cube(spectra: Any, profile: Profile) -> NDArray[np.float32]:
+    """Spectra, or one ray's, as C-ordered float32 (ray, gate, bin)."""
+    array, shape = _as_array(spectra), profile.spectrum_shape
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"spectra must be real numbers, not {array.dtype}")
+    if shape not in (array.shape, array.shape[1:]):
+        axes = f"{shape[0]} gates, " * (len(shape) - 1) + f"{profile.bins} bins"
+        raise InputError(f"the spectra have shape {array.shape}; the profile gives (rays, {axes})")
+    with np.errstate(over="ignore"):  # infinity ends as a flag
+        array = np.ascontiguousarray(array, np.float32)
+    return array.reshape(-1, shape[0] if profile.gates else 1, profile.bins)
+
+
+def _as_array(data: Any) -> NDArray:
+    if isinstance(data, np.ma.MaskedArray):
+        return data.astype(np.result_type(data, np.float32)).filled(np.nan)
+    try:
+        array = np.asarray(memoryview(data) if isinstance(data, bytes) else data)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"can't take a {type(data).__name__} as an array: {error}") from error
+    return array.view(np.uint8) if array.dtype == "S1" else array  # a C buffer of char
+
+
+def _check_rows(array: NDArray, profile: Profile) -> None:
+    """Refuse rows that are likely channels, or another instrument's pulses."""
+    shape = tuple(length for length in array.shape if length != 1)
+    record = profile.record_length
+    if profile.digitizer.sample.is_complex and array.dtype.kind != "c":
+        shape, record = (shape[:-1], record) if shape[-1:] == (2,) else (shape, 2 * record)
+    if len(shape) > 1 and (shape[-1] % record if profile.pulse else shape[-1] < record):
+        key = "pulse.record_length" if profile.pulse else "spectrum.fft_size"
+        raise InputError(
+            f"the samples have shape {array.shape}, but {key} asks for rows of {record}; "
+            f"pass one channel, flat or with one row a record"
+        )
+
+
+def _cast(array: NDArray, profile: Profile) -> NDArray:
+    dtype = profile.digitizer.sample.dtype
+    with np.errstate(invalid="ignore", over="ignore"):
+        cast = array.astype(dtype)
+    if dtype.kind != "f" and not np.array_equal(cast, array):
+        raise LossyCastError(
+            f"the {array.dtype} samples have values that digitizer.sample_type = "
+            f"'{profile.digitizer.sample_type}' can't hold; set it to the samples' type"
+        )
+    return cast

@@ -1,0 +1,1 @@
+"""Where the arithmetic runs. ``reference`` defines it; the others must agree with it."""

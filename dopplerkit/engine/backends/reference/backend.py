@@ -1,0 +1,67 @@
+"""The reference backend: loops over the definitions in ``spectra`` and ``moments``."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dopplerkit.engine.backends.protocol import ESTIMATES, Results
+from dopplerkit.engine.backends.reference.moments import estimate
+from dopplerkit.engine.backends.reference.spectra import cut_gates, is_clipped, summed_power
+from dopplerkit.engine.layout import Layout
+from dopplerkit.engine.search import Search
+from dopplerkit.quality import Quality
+
+POINTS_AT_ONCE = 2**16
+
+
+class Sums(NamedTuple):
+    power: NDArray[np.float64]  # (gate, bin)
+    clipped: NDArray[np.bool_]  # (gate,)
+
+
+class ReferenceBackend:
+    name = "reference"
+
+    def __init__(self, layout: Layout, search: Search) -> None:
+        self._layout, self._search = layout, search
+        self.step = max(1, min(64, POINTS_AT_ONCE // (layout.gates * layout.fft_size)))
+
+    def new_sums(self) -> Sums:
+        layout = self._layout
+        return Sums(np.zeros((layout.gates, layout.bins)), np.zeros(layout.gates, bool))
+
+    @np.errstate(invalid="ignore", over="ignore")  # NaN and infinity end as flags
+    def feed(
+        self, samples: NDArray[np.uint8], sums: Sums, done: int, *, spectra: bool, moments: bool
+    ) -> Results | None:
+        layout = self._layout
+        records = cut_gates(samples, layout)
+        rays, clipped = [], []
+        while len(records):
+            if done == 0:
+                sums.power[:], sums.clipped[:] = 0, False
+            batch, records = np.split(records, [min(self.step, layout.averages - done)])
+            sums.power[:] += summed_power(batch, layout)
+            sums.clipped[:] |= is_clipped(batch, layout)
+            done = (done + len(batch)) % layout.averages
+            if done == 0:
+                rays.append((sums.power * layout.scale).astype(np.float32))
+                clipped.append(sums.clipped.copy())
+        if not rays:
+            return None
+        density = np.stack(rays)
+        if not moments:
+            return Results(None, None, density)
+        estimates, quality, _ = self.moments(density)
+        quality = quality | np.stack(clipped) * np.uint16(Quality.CLIPPED)
+        return Results(estimates, quality, density if spectra else None)
+
+    def moments(self, spectra: NDArray[np.float32]) -> Results:
+        estimates = np.empty((len(ESTIMATES), *spectra.shape[:2]), np.float32)
+        quality = np.empty(spectra.shape[:2], np.uint16)
+        for ray, gate in np.ndindex(quality.shape):
+            *estimates[:, ray, gate], quality[ray, gate] = estimate(
+                spectra[ray, gate], self._search.gain[gate], self._search
+            )
+        return Results(estimates, quality, None)

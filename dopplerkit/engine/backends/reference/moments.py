@@ -1,0 +1,195 @@
+"""From one spectrum to its noise floor, its strongest line, and that line's moments.
+
+This file defines the estimators; docs/methods.md explains them. Bins that take no part
+(ignored, or blanked by the instrument) hold 0. Places count bins, and may lie past the ends of
+a band that wraps round.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dopplerkit.engine.search import (
+    FEWEST_BINS,
+    FLOOR_DIVISOR,
+    MARGIN_DIVISOR,
+    MOST_ROUNDS,
+    OUTLIER_SIGMAS,
+    SEGMENTS,
+    TINY,
+    Search,
+)
+from dopplerkit.quality import Quality
+
+Floats = NDArray[np.float64]
+
+
+class Estimates(NamedTuple):
+    peak: float = np.nan
+    median: float = np.nan
+    centroid: float = np.nan
+    width: float = np.nan
+    snr: float = np.nan
+    noise: float = np.nan
+    quality: int = 0
+
+
+class Floor(NamedTuple):
+    level: float
+    scatter: float  # standard deviation over level
+
+
+class Line(NamedTuple):
+    core: NDArray[np.int64]  # the run of bins that stand above the floor
+    span: NDArray[np.int64]  # the same with its margins
+
+
+def estimate(spectrum: NDArray, gain: NDArray, search: Search) -> Estimates:
+    """All that is reported of one spectrum."""
+    power = flatten(spectrum, gain)
+    if power is None:
+        return Estimates(quality=Quality.DAMAGED)
+
+    bins = np.arange(len(power))
+    beside = take(power, bins - search.tap, search) + take(power, bins + search.tap, search)
+    smoothed = np.where(power > 0, power / 2 + beside / 4, 0)
+    top = int(np.argmax(smoothed))
+
+    # The line ends at the floor, and the floor is what lies outside the line.
+    floor = rough_floor(power)
+    for _ in range(MOST_ROUNDS):
+        line = line_around(top, power, floor.level, search)
+        rough, floor = floor, floor_outside(line, power, floor, search)
+        if floor.level >= rough.level * (1 - search.scatter):
+            break
+
+    if smoothed[top] <= floor.level * threshold(floor, search) or power[top] <= floor.level:
+        return Estimates(noise=floor.level, quality=Quality.NO_SIGNAL)
+    return moments(line, power, floor.level, search)
+
+
+def flatten(spectrum: NDArray, gain: NDArray) -> Floats | None:
+    """The spectrum over the background's shape, or None if it is damaged."""
+    with np.errstate(invalid="ignore"):
+        power = spectrum.astype(np.float64) * gain
+    if not np.all(np.isfinite(power) & (power >= 0)) or np.count_nonzero(power) < FEWEST_BINS:
+        return None
+    # Tails that sink this low have no noise under them: their zeros are underflow, not blanks.
+    tiny = TINY * power.max()
+    if np.any((power > 0) & (power < tiny)):
+        return np.where(gain > 0, np.maximum(power, tiny), 0)
+    return power
+
+
+def take(power: Floats, places: ArrayLike, search: Search) -> Floats:
+    """The power at these places: round an I/Q band, and 0 past the ends of a real one."""
+    places = np.asarray(places)
+    inside = search.circular | ((places >= 0) & (places < len(power)))
+    return np.where(inside, power[places % len(power)], 0)
+
+
+def rough_floor(power: Floats) -> Floor:
+    """A low-ranking segment's mean and scatter, which lines and roll-off leave alone."""
+    length = -(-len(power) // SEGMENTS)
+    segments = [part[part > 0] for part in np.split(power, range(length, len(power), length))]
+    means = np.array([part.mean() for part in segments if len(part)])
+    squares = np.array([part @ part / len(part) for part in segments if len(part)])
+    variances = np.maximum(squares / means**2 - 1, 0)
+    count = len(means)
+    return Floor(np.sort(means)[(count - 1) // 3], np.sqrt(np.sort(variances)[(count - 1) // 2]))
+
+
+def line_around(top: int, power: Floats, floor: float, search: Search) -> Line:
+    """The bins round the top out to where the unsmoothed spectrum meets the floor, and more."""
+    furthest = (len(power) - 1) // 2 if search.circular else len(power) - 1
+    level = floor + search.leakage * (power[top] - floor)
+    steps = np.arange(1, furthest + 1)
+    above = [take(power, top + side * steps, search) > level for side in (-1, 1)]
+    core = np.cumprod(above, axis=1).sum(axis=1)
+    span = np.minimum(core + search.margin + core // MARGIN_DIVISOR, furthest)
+    if search.symmetric:
+        span[:] = span.max()
+    return Line(top + np.arange(-core[0], core[1] + 1), top + np.arange(-span[0], span[1] + 1))
+
+
+def floor_outside(line: Line, power: Floats, rough: Floor, search: Search) -> Floor:
+    """The mean and scatter of the bins outside the line, less other lines."""
+    # The cube root of a gamma variable is nearly normal (Wilson and Hilferty).
+    scatter = min(max(rough.scatter, search.scatter), 1)
+    quiet = (power > 0) & (power <= rough.level * (1 + OUTLIER_SIGMAS * scatter / 3) ** 3)
+    taken = line.span % len(power) if search.circular else line.span
+    noise = power[quiet & ~np.isin(np.arange(len(power)), taken)]
+    if len(noise) < max(np.count_nonzero(quiet) // FLOOR_DIVISOR, FEWEST_BINS):
+        noise = power[quiet]  # the line leaves too few
+    return Floor(noise.mean(), noise.std() / noise.mean())
+
+
+def threshold(floor: Floor, search: Search) -> float:
+    """By the profile's number of averages, unless the floor scatters more than that allows."""
+    if floor.scatter <= search.scatter_limit:
+        return search.threshold
+    table = search.threshold_by_scatter
+    return max(search.threshold, np.interp(floor.scatter, np.linspace(0, 1, len(table)), table))
+
+
+def moments(line: Line, power: Floats, floor: float, search: Search) -> Estimates:
+    """The moments of what stands above the floor. Noise keeps its sign, so it cancels."""
+
+    def excess(places: ArrayLike) -> Floats:
+        values = take(power, places, search)
+        return np.where(values > 0, values - floor, 0)
+
+    places, signal = line.span, excess(line.span)
+    area, centroid, variance = central_moments(places, signal)
+    if not (area > 0 and variance > 0 and line.core[0] - 0.5 <= centroid <= line.core[-1] + 0.5):
+        places, signal = line.core, np.maximum(excess(line.core), 0)  # noise swamps the margins
+        area, centroid, variance = central_moments(places, signal)
+
+    highest = line.core[np.argmax(excess(line.core))]
+    peak = highest + peak_offset(*excess(highest + np.array([-1, 0, 1])))
+
+    half = np.argmax(np.cumsum(signal) >= area / 2)
+    share = (area / 2 - signal[:half].sum()) / signal[half]
+    median = places[half] + median_offset(share, *excess(places[half] + np.array([-1, 0, 1])))
+
+    where = np.array([peak, median, centroid])
+    if search.circular:
+        where = (where + 0.5) % len(power) - 0.5
+    peak, median, centroid = search.first_velocity + search.velocity_step * where
+    width = abs(search.velocity_step) * np.sqrt(variance)
+    snr = 10 * np.log10(area / (floor * len(power)))
+    return Estimates(peak, median, centroid, width, snr, floor, touches(line, power))
+
+
+def central_moments(places: NDArray, signal: Floats) -> tuple[float, float, float]:
+    """∫S, the centroid ∫vS / ∫S, and the second central moment."""
+    area = signal.sum()
+    with np.errstate(invalid="ignore", divide="ignore"):
+        centroid = places @ signal / area
+        return area, centroid, (places - centroid) ** 2 @ signal / area
+
+
+def peak_offset(left: float, middle: float, right: float) -> float:
+    """The top of a Gaussian through three bins, or of a parabola if one is not above the floor."""
+    if left > 0 and right > 0:
+        left, middle, right = np.log([left, middle, right])
+    curvature = left - 2 * middle + right
+    return np.clip((left - right) / (2 * curvature), -0.5, 0.5) if curvature < 0 else 0.0
+
+
+def median_offset(share: float, left: float, middle: float, right: float) -> float:
+    """Where a share of a bin's power is reached, if it slopes as its neighbours do."""
+    tilt = np.clip((right - left) / (4 * middle), -1, 1)
+    return share - 0.5 + tilt * share * (1 - share)
+
+
+def touches(line: Line, power: Floats) -> int:
+    """Flags for a line that ends at something other than the floor."""
+    quality = 0
+    for neighbour in (line.core[0] - 1, line.core[-1] + 1):
+        if not 0 <= neighbour < len(power):
+            quality |= Quality.BAND_EDGE
+        elif power[neighbour] == 0:
+            quality |= Quality.IGNORED_BAND
+    return quality

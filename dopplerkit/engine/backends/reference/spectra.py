@@ -1,0 +1,31 @@
+"""From samples to power spectra."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dopplerkit.engine.layout import Layout
+
+
+def cut_gates(samples: NDArray[np.uint8], layout: Layout) -> NDArray:
+    """A view of whole records as (record, gate, number); I and Q stay interleaved."""
+    components = 2 if layout.is_complex else 1
+    records = samples.view(layout.dtype).reshape(-1, components * layout.record_length)
+    gates = np.lib.stride_tricks.sliding_window_view(
+        records[:, components * layout.first_sample :], components * len(layout.window), axis=1
+    )
+    return gates[:, :: components * layout.gate_step][:, : layout.gates]
+
+
+def is_clipped(gates: NDArray, layout: Layout) -> NDArray[np.bool_]:
+    """For each gate, whether a number of any record reaches the ADC's limits."""
+    lowest, highest = layout.clip_levels
+    return np.any((gates <= lowest) | (gates >= highest), axis=(0, 2))
+
+
+def summed_power(gates: NDArray, layout: Layout) -> NDArray[np.float64]:
+    """Σ |FFT(window · samples)|² over the records, as (gate, bin)."""
+    signal = np.ascontiguousarray(gates, np.float64) - layout.zero_level
+    if layout.is_complex:
+        signal = signal.view(np.complex128)
+    amplitude = np.fft.fft(signal * layout.window, layout.fft_size)[..., layout.order]
+    return np.sum(amplitude.real**2 + amplitude.imag**2, axis=0)

@@ -1,0 +1,78 @@
+"""How high noise can reach: thresholds from a false-alarm rate.
+
+A bin of M averaged spectra of noise is gamma-distributed with shape M. A window and zero-padding
+correlate neighbouring bins, so the smoothed bin is a weighted sum of independent gamma variables,
+with the eigenvalues of the taps' covariance as weights. The floor that it is compared with is
+a gamma variable too. The tail of their difference comes from the saddlepoint approximation.
+"""
+
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+TAPS = np.array([0.25, 0.5, 0.25])
+TABLE_STEPS = 64
+SAFETY = 0.7  # the share of the stated rate that is aimed at, as the tail is approximate
+
+
+class Thresholds(NamedTuple):
+    """The least ratio of smoothed peak to floor that is a line."""
+
+    stated: float  # for the profile's number of averages
+    scatter_limit: float  # above this relative scatter, the floor belies that number
+    measured: NDArray[np.float64]  # then this holds, for scatters from 0 to 1 in even steps
+
+
+def thresholds(
+    window: NDArray[np.float64],
+    fft_size: int,
+    *,
+    tap: int,
+    bins: int,
+    floor_bins: int,
+    averages: int,
+    false_alarm_rate: float,
+) -> Thresholds:
+    """For a search of ``bins`` bins, with taps ``tap`` apart and a floor from ``floor_bins``."""
+    amplitude = np.abs(np.fft.fft(window**2, fft_size)) / np.sum(window**2)  # correlation by lag
+    signed = np.fft.fft(window**2, fft_size) / np.sum(window**2)
+    lags = tap * np.subtract.outer(range(3), range(3))
+    weights = np.linalg.eigvalsh(np.sqrt(np.outer(TAPS, TAPS)) * signed[lags % fft_size])
+    independent = max(1.0, floor_bins / np.sum(amplitude**2))
+    freedom = max(2.0, floor_bins / np.sum(amplitude**4) - 1)  # of the measured variance
+
+    # Padding adds bins but few chances: by Rice's formula, at most z for each unpadded bin.
+    def z_for(chances: float) -> float:
+        return -NormalDist().inv_cdf(SAFETY * false_alarm_rate / max(chances, 1))
+
+    z = z_for(min(bins, z_for(bins) * bins * len(window) / fft_size))
+
+    # A measured scatter is itself uncertain, so it is widened as Student's t widens z.
+    widening = np.sqrt(freedom * np.expm1(z**2 / (freedom - 0.5))) / z
+    scatter = np.linspace(0, 1, TABLE_STEPS + 1)[1:]
+    shapes = np.maximum(1, (widening * scatter) ** -2)
+    stated, *measured = _ratio(np.append(averages, shapes), weights, independent, z)
+    standard_error = np.sqrt((1 + 3 / averages) / (2 * freedom))
+    return Thresholds(stated, (1 + standard_error) / np.sqrt(averages), np.append(1, measured))
+
+
+def _ratio(
+    shape: NDArray[np.float64], weights: NDArray[np.float64], independent: float, z: float
+) -> NDArray[np.float64]:
+    """The T for which Σ weights · G > T · floor is as rare as a normal deviate above z."""
+    low, high = np.zeros_like(shape), np.full_like(shape, 1 / weights.max())
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for _ in range(40):  # bisect on the saddlepoint, from which T follows in closed form
+            saddle = (low + high) / 2
+            tilted = weights / (1 - np.outer(saddle, weights))
+            mean = tilted.sum(axis=1)
+            rest = 1 - saddle * mean / independent
+            exponent = np.log1p(-np.outer(saddle, weights)).sum(axis=1) - independent * np.log(rest)
+            r = np.sqrt(2 * shape * exponent)
+            u = saddle * np.sqrt(shape * ((tilted**2).sum(axis=1) + mean**2 / independent))
+            too_common = r + np.log(u / r) / r < z  # Barndorff-Nielsen's r*; NaN is past the pole
+            low, high = np.where(too_common, saddle, low), np.where(too_common, high, saddle)
+    mean = (weights / (1 - np.outer(low, weights))).sum(axis=1)
+    return mean / (1 - low * mean / independent)

@@ -1,0 +1,195 @@
+"""The engine: samples to spectra to moments, in one call or as a stream."""
+
+import operator
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dopplerkit.engine.arrays import LossyCastError, sample_bytes, spectra_cube
+from dopplerkit.engine.backends.choice import make_backend
+from dopplerkit.engine.backends.protocol import ESTIMATES, Array, Results
+from dopplerkit.engine.clock import TimeLike, utc_time
+from dopplerkit.engine.framing import Framer
+from dopplerkit.engine.layout import Layout
+from dopplerkit.engine.moments import Moments
+from dopplerkit.engine.search import Search
+from dopplerkit.errors import InputError, warn
+from dopplerkit.profile.loading import ProfileLike, load_profile
+from dopplerkit.quality import Quality
+
+MAX_THREADS = 1024
+
+
+class Engine:
+    """One channel's signal processing. Use one engine from one thread at a time.
+
+    Construction validates, compiles and allocates. ``backend`` is ``auto``, ``cuda``, ``cpu`` or
+    ``reference``; ``threads`` defaults to the cores that this process may use; ``device`` picks a
+    GPU. Rays are timed from ``start_time``. With ``keep_spectra``, ``push`` returns spectra too.
+    """
+
+    def __init__(
+        self,
+        profile: ProfileLike,
+        backend: str = "auto",
+        threads: int | None = None,
+        *,
+        device: int | None = None,
+        start_time: TimeLike | None = None,
+        keep_spectra: bool = False,
+    ) -> None:
+        self.profile = load_profile(profile)
+        self._start_time = utc_time(start_time)
+        self._keep_spectra = keep_spectra
+        self._threads, self._device = _thread_count(threads), device
+        self._layout = Layout.of(self.profile)
+        self._backend = make_backend(
+            backend, self._layout, Search.of(self.profile), threads=self._threads, device=device
+        )
+        self._framer = Framer(self._layout, self._backend.step)
+        self._sums = self._backend.new_sums()
+        self._no_rays = self._lost([])
+        self._float_engine: Engine | None = None
+
+    @property
+    def backend(self) -> str:
+        """The name of the backend in use."""
+        return self._backend.name
+
+    @property
+    def velocity(self) -> NDArray[np.float64]:
+        """Each bin's radial velocity in m/s, positive away from the lidar."""
+        return self.profile.velocity
+
+    @property
+    def pending_bytes(self) -> int:
+        """How much of the unfinished ray has been pushed."""
+        return self._framer.pending
+
+    def spectra(self, samples: Any) -> Array:
+        """The float32 (ray[, gate], bin) spectra of a capture's whole rays, in counts²/Hz."""
+        try:
+            data = sample_bytes(samples, self.profile)
+        except LossyCastError:
+            return self._for_floats().spectra(samples)
+        ray_nbytes = self.profile.ray_nbytes
+        rays, rest = divmod(len(data), ray_nbytes)
+        if rest and not rays:
+            raise InputError(
+                f"the capture has {rest // self._layout.sample_nbytes:,} samples, "
+                f"fewer than the {self.profile.ray_length:,} of one ray"
+            )
+        if rest:
+            warn(f"the last {rest:,} bytes make no whole ray of {ray_nbytes:,}, and are left out")
+        shape = (rays, *self.profile.spectrum_shape)
+        if not rays:
+            return np.empty(shape, np.float32)
+        results = self._backend.feed(
+            data[: rays * ray_nbytes], self._backend.new_sums(), 0, spectra=True, moments=False
+        )
+        assert results is not None
+        return results.spectra.reshape(shape)
+
+    def moments(self, spectra: Any) -> Moments:
+        """The moments of (ray[, gate], bin) spectra, in any linear unit of power."""
+        cube = spectra_cube(spectra, self.profile)
+        if not len(cube):
+            return self._no_rays
+        return self._as_moments(self._backend.moments(cube), np.arange(len(cube)))
+
+    def push(self, chunk: Any) -> Moments:
+        """Take the next samples, of any length, and give the rays that they complete."""
+        first, parts = self._framer.ray, []
+        for records, done in self._framer.cut(sample_bytes(chunk, self.profile)):
+            results = self._backend.feed(
+                records, self._sums, done, spectra=self._keep_spectra, moments=True
+            )
+            if results is not None:
+                parts.append(results)
+        if not parts:
+            return self._no_rays
+        return self._as_moments(_join(parts), np.arange(first, self._framer.ray))
+
+    def gap(self, samples: int) -> Moments:
+        """Report samples lost before the next chunk, so that later rays keep their time.
+
+        Gives the first and the last ray that the gap touches, as NaN with ``Quality.GAP``.
+        The indices of any rays between them are skipped.
+        """
+        nbytes = _whole_number("a gap's length", samples) * self._layout.sample_nbytes
+        touched = self._framer.lose(nbytes)
+        return self._lost(sorted({*touched[:1], *touched[-1:]}))
+
+    def reset(self, start_time: TimeLike | None = None, first_ray: int = 0) -> None:
+        """Drop the unfinished ray. The next sample begins ray ``first_ray``.
+
+        ``start_time`` is when ray 0 begins; without it, the earlier one stays.
+        """
+        first_ray = _whole_number("first_ray", first_ray)
+        if start_time is not None:
+            self._start_time = utc_time(start_time)
+        self._framer.restart(first_ray)
+
+    def _as_moments(self, results: Results, index: NDArray[np.int64]) -> Moments:
+        estimates, quality, spectra = results
+        if self.profile.gates is None:
+            estimates, quality = estimates[..., 0], quality[:, 0]
+            spectra = None if spectra is None else spectra[:, 0]
+        rows = dict(zip(ESTIMATES, estimates, strict=True))
+        nanoseconds = np.rint(self.profile.ray_seconds(index) * 1e9).astype("m8[ns]")
+        return Moments(
+            **rows,
+            velocity=rows[self.profile.moments.estimator],
+            quality=quality,
+            index=index,
+            time=self._start_time + nanoseconds,
+            spectra=spectra,
+        )
+
+    def _lost(self, index: list[int]) -> Moments:
+        shape = (len(index), self._layout.gates)
+        results = Results(
+            np.full((len(ESTIMATES), *shape), np.nan, np.float32),
+            np.full(shape, Quality.GAP, np.uint16),
+            np.full((*shape, self.profile.bins), np.nan, np.float32)
+            if self._keep_spectra
+            else None,
+        )
+        return self._as_moments(results, np.array(index, np.int64))
+
+    def _for_floats(self) -> "Engine":
+        """A twin for arrays whose values the profile's integers can't hold."""
+        if self._float_engine is None:
+            sample_type = f"{self.profile.digitizer.sample_type[0]}f32_le"
+            profile = load_profile(self.profile, {"digitizer.sample_type": sample_type})
+            self._float_engine = Engine(profile, self.backend, self._threads, device=self._device)
+        return self._float_engine
+
+
+def _join(parts: list[Results]) -> Results:
+    if len(parts) == 1:
+        return parts[0]
+    estimates, quality, spectra = zip(*parts, strict=True)
+    return Results(
+        np.concatenate(estimates, axis=1),
+        np.concatenate(quality),
+        None if spectra[0] is None else np.concatenate(spectra),
+    )
+
+
+def _whole_number(what: str, value: int) -> int:
+    if not isinstance(value, int | np.integer) or value < 0:
+        raise InputError(f"{what} must be a whole number, 0 or more, not {value!r}")
+    return operator.index(value)
+
+
+def _thread_count(threads: int | None) -> int:
+    if threads is None:
+        # A batch job may be given fewer cores than its node has.
+        affinity = getattr(os, "sched_getaffinity", None)
+        return len(affinity(0)) if affinity else os.cpu_count() or 1
+    if not isinstance(threads, int | np.integer) or not 1 <= threads <= MAX_THREADS:
+        raise InputError(f"threads must be a whole number from 1 to {MAX_THREADS}, not {threads!r}")
+    return int(threads)

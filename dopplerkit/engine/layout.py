@@ -1,0 +1,89 @@
+"""Where the samples of each spectrum lie, and how they are weighted."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dopplerkit.profile.schema import Profile
+
+# Each window is a sum of cosines. Importing scipy.signal for them would double start-up.
+COSINE_TERMS = {
+    "boxcar": (1.0,),
+    "hann": (0.5, 0.5),
+    "hamming": (0.54, 0.46),
+    "blackman": (0.42, 0.5, 0.08),
+    "blackmanharris": (0.35875, 0.48829, 0.14128, 0.01168),
+    "nuttall": (0.3635819, 0.4891775, 0.1365995, 0.0106411),
+    "flattop": (0.21557895, 0.41663158, 0.277263158, 0.083578947, 0.006947368),
+}
+
+
+def window_of(profile: Profile) -> NDArray[np.float64]:
+    """The periodic window over one block or gate, as ``scipy.signal.get_window`` gives it."""
+    phase = 2 * np.pi * np.arange(profile.window_length) / profile.window_length
+    terms = enumerate(COSINE_TERMS[profile.spectrum.window])
+    return np.sum([(-1) ** k * term * np.cos(k * phase) for k, term in terms], axis=0)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A ray is ``averages`` records, each with ``gates`` gates. A CW block is a one-gate record.
+
+    Lengths and places count samples; an I/Q pair is one sample.
+    """
+
+    dtype: np.dtype  # of a real sample, or of I and of Q; either byte order
+    is_complex: bool
+    zero_level: float  # subtracted from every number
+    clip_levels: tuple[float, float]  # a number at or past one, before that, is clipped
+    record_length: int
+    averages: int
+    gates: int
+    first_sample: int
+    gate_step: int
+    window: NDArray[np.float64]  # as long as a gate
+    fft_size: int
+    order: NDArray[np.int64]  # for each bin, its index in the FFT's output
+    scale: NDArray[np.float64]  # for each bin, from the sum of |FFT|² to counts²/Hz
+
+    @classmethod
+    def of(cls, profile: Profile) -> Self:
+        digitizer, gates, size = profile.digitizer, profile.gates, profile.spectrum.fft_size
+        dtype, is_complex = digitizer.sample
+        window = window_of(profile)
+        density = 1 / (digitizer.sample_rate_hz * np.sum(window**2) * profile.spectrum.averages)
+        scale = np.full(profile.bins, density)
+        if not is_complex:
+            scale[1:] *= 2  # the negative frequencies' share
+        limits = (-np.inf, np.inf)
+        if dtype.kind != "f":
+            limits = (np.iinfo(dtype).min, np.iinfo(dtype).max)
+        return cls(
+            dtype=dtype,
+            is_complex=is_complex,
+            zero_level=digitizer.zero_level,
+            clip_levels=digitizer.clip_levels or limits,
+            record_length=profile.record_length,
+            averages=profile.spectrum.averages,
+            gates=gates.count if gates else 1,
+            first_sample=gates.first_sample if gates else 0,
+            gate_step=gates.step if gates else profile.record_length,
+            window=window,
+            fft_size=size,
+            order=np.fft.fftshift(np.arange(size)) if is_complex else np.arange(profile.bins),
+            scale=scale,
+        )
+
+    @property
+    def bins(self) -> int:
+        return len(self.order)
+
+    @property
+    def sample_nbytes(self) -> int:
+        return self.dtype.itemsize * (2 if self.is_complex else 1)
+
+    @property
+    def record_nbytes(self) -> int:
+        return self.record_length * self.sample_nbytes
