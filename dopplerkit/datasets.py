@@ -39,6 +39,7 @@ RAY_VARIABLES = {
     "azimuth": Meaning("azimuth of the beam", "degree"),
     "elevation": Meaning("elevation of the beam", "degree"),
     "sweep": Meaning("number of the scan that the ray belongs to", "1"),
+    "beam_number": Meaning("number of the beam within its scan", "1"),
     "spectrum": Meaning("power spectral density", "count2 Hz-1"),
     "velocity": Meaning("radial velocity of the bin", "m s-1"),
 }

@@ -12,6 +12,7 @@ from dopplerkit.formats.sources import spans
 
 # What later commands need of the attributes. Each becomes a column, as CSV has no other place.
 ATTRIBUTE_COLUMNS = ("kind", "frame", "velocity_sign", "period", "format_version")
+WIDE_DIMS = {"xyz": "beam", "bin": "spectrum"}  # these run across columns, as in beam_x
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 CELL_BYTES = 64  # as text in memory
 
@@ -42,28 +43,30 @@ def as_text(value: object) -> object:
 
 def _table(dataset: xr.Dataset) -> pd.DataFrame:
     """Variables on the same dimensions share rows; those on unrelated ones follow in a block."""
-    if "spectrum" in dataset and "bin" in dataset.dims:
-        raise InputError("spectra don't fit a CSV file; write .nc")
-    dataset = dataset.drop_dims("xyz", errors="ignore").assign(_components(dataset))
-    shapes = list(dict.fromkeys(variable.dims for variable in dataset.data_vars.values()))
-    widest = [a for a in shapes if not any(set(a) < set(b) for b in shapes)]
-    blocks = []
-    for dims in {frozenset(dims): dims for dims in widest}.values():
-        blocks.append(_block(dataset.drop_dims(set(dataset.dims) - set(dims)), dims))
+    wide = [dim for dim, name in WIDE_DIMS.items() if name in dataset or dim == "xyz"]
+    dataset = dataset.drop_dims(wide, errors="ignore").assign(_components(dataset, wide))
+    shapes = {frozenset(v.dims): v.dims for v in reversed(list(dataset.data_vars.values()))}
+    blocks = [
+        _block(dataset.drop_dims(set(dataset.dims) - shape), dims)
+        for shape, dims in reversed(shapes.items())
+        if not any(shape < other for other in shapes)
+    ]
     if not blocks:
         raise InputError("there are no variables to write")
     table = pd.concat(blocks, ignore_index=True)
-    attrs = {"format_version": FORMAT_VERSION} | dataset.attrs
-    table = table.assign(**{n: as_text(attrs[n]) for n in ATTRIBUTE_COLUMNS if n in attrs})
-    return table.rename(columns=as_text)
+    attrs = {"kind": "data", "format_version": FORMAT_VERSION} | dataset.attrs
+    last = {name: as_text(attrs[name]) for name in ATTRIBUTE_COLUMNS if name in attrs}
+    last = {"dimensions": table.pop("dimensions")} | last
+    return pd.concat([table, pd.DataFrame(last)], axis=1).rename(columns=as_text)
 
 
-def _components(dataset: xr.Dataset) -> dict[str, xr.Variable]:
+def _components(dataset: xr.Dataset, wide: list[str]) -> dict[str, xr.Variable]:
     return {
-        f"{name}_{axis}": variable.isel(xyz=place)
-        for name, variable in dataset.variables.items()
-        if "xyz" in variable.dims and name != "xyz"
-        for place, axis in enumerate("xyz")
+        f"{name}_{'xyz'[place] if dim == 'xyz' else place}": data.variable.isel({dim: place})
+        for name, data in dataset.data_vars.items()
+        for dim in wide
+        if dim in data.dims
+        for place in range(data.sizes[dim])
     }
 
 
@@ -78,4 +81,4 @@ def _block(dataset: xr.Dataset, dims: tuple) -> pd.DataFrame:
         elif values.dtype.kind in "UOT":
             values = np.array([as_text(value) for value in values.tolist()], object)
         columns[name] = pd.array(values) if values.dtype.kind in "iu" else values
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns | {"dimensions": as_text(" ".join(dims))})

@@ -1,11 +1,12 @@
 """What the user may say about a file, beyond what it says itself."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 from dopplerkit.errors import InputError, check_choice
+from dopplerkit.formats.text.headings import parse_columns
 from dopplerkit.profile.loading import Overrides, ProfileLike, load_profile
 from dopplerkit.profile.schema import Profile
 
@@ -23,7 +24,7 @@ class ReadOptions:
     channels: int | None = None  # how many are interleaved in raw samples
     channel: int | None = None  # the one to read, from 0
     gate_length: float | None = None  # metres, for autocorrelations
-    columns: Mapping[str, str] | Iterable[str] | None = None  # ours: theirs, or "ours=theirs"
+    columns: Mapping[str, str] | None = None  # our name: the table's heading
     date_order: str | None = None
 
     def __post_init__(self) -> None:
@@ -38,9 +39,11 @@ class ReadOptions:
     def of(
         cls, profile: ProfileLike | None = None, overrides: Overrides | None = None, **given: Any
     ) -> Self:
-        """From a public function's keyword arguments."""
+        """From a public function's keyword arguments. ``columns`` may be ``["name=Heading"]``."""
         for name in given:
             check_choice("option", name, (field.name for field in fields(cls)))
+        if not isinstance(columns := given.get("columns") or {}, Mapping):
+            given["columns"] = parse_columns([columns] if isinstance(columns, str) else columns)
         options = cls(**{name: value for name, value in given.items() if value is not None})
         if profile is None:
             return options

@@ -1,5 +1,6 @@
 """Samples out of the two kinds of store: bytes in a file, and anything sliced like an array."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from dopplerkit.errors import InputError
 from dopplerkit.formats.input_file import InputFile
-from dopplerkit.formats.options import ReadOptions
+from dopplerkit.formats.options import MAX_CHANNELS, ReadOptions
 from dopplerkit.formats.sources import PIECE_BYTES, Samples, spans
 from dopplerkit.profile.sample_type import SAMPLE_TYPES
 
@@ -56,37 +57,58 @@ def binary_samples(
 
 
 def array_samples(array: Any, origin: object, options: ReadOptions, **stated: Any) -> Samples:
-    """Samples from an array, or from a variable that is read by slicing its first axis.
+    """Samples from an array, or from a variable that is read by slicing.
 
     The array is flat or has one row a pulse. With ``options.channel``, its last axis is the
-    channel. Real values are I and Q in turn if the profile says that the samples are complex.
+    channel, or its first if the last is too long for that. Real values are I and Q in turn if
+    the profile says that the samples are complex.
     """
     shape = tuple(array.shape)
     if not shape or array.dtype.kind not in "iufc":
         raise InputError(f"{origin}: holds {array.dtype} of shape {shape}, which are no samples")
     paired = array.dtype.kind != "c" and _is_complex(options)
-    take: Any = ...
-    if options.channel is not None and len(shape) > 1:
-        take, shape = (..., options.pick_channel(shape[-1], origin)), shape[:-1]
-    else:
+    before: tuple[int, ...] = ()
+    after: tuple[Any, ...] = ()
+    if options.channel is None or len(shape) == 1:
         options.pick_channel(1, origin)
-        _check_rows(shape, paired, origin, options)
+    elif shape[-1] > MAX_CHANNELS:
+        before, shape = (options.pick_channel(shape[0], origin),), shape[1:]
+    else:
+        after, shape = (..., options.pick_channel(shape[-1], origin)), shape[:-1]
+    _check_rows(shape, paired, origin, options)
 
     dtype = array.dtype
     if sample_type_of(dtype) is None:  # such as the int64 of a Python list
         dtype = np.dtype(complex if dtype.kind == "c" else float)
-    row, step = int(np.prod(shape[1:])), 2 if paired else 1
-    count = shape[0] * row // step
+    step = 2 if paired else 1
+    count = math.prod(shape) // step
 
     def pieces(start: int, stop: int | None) -> Iterator[NDArray]:
         first, end = start * step, (count if stop is None else stop) * step
-        row_bytes = dtype.itemsize * int(np.prod(array.shape[1:]))
-        for rows in spans(first // row, -(-end // row), row_bytes):
-            values = np.ascontiguousarray(np.asarray(array[rows])[take], dtype).reshape(-1)
-            values = values[max(0, first - rows.start * row) : end - rows.start * row]
-            yield values.view(values.real.dtype)
+        for index, offset in _blocks(shape, dtype.itemsize, first, end):
+            key = (*before, *index, *after)
+            values = np.ascontiguousarray(array[key if len(key) > 1 else key[0]], dtype).reshape(-1)
+            yield values[max(0, first - offset) : end - offset].view(values.real.dtype)
 
     return Samples(pieces, count, sample_type_of(dtype, is_complex=paired), **stated)
+
+
+def _blocks(
+    shape: tuple[int, ...], item_bytes: int, first: int, end: int
+) -> Iterator[tuple[tuple[Any, ...], int]]:
+    """Indices of piece-sized blocks that cover these flat positions, and where each starts."""
+    if first >= end:
+        return
+    row = math.prod(shape[1:])
+    rows = range(first // row, -(-end // row))
+    if row * item_bytes <= PIECE_BYTES:
+        for span in spans(rows.start, rows.stop, row * item_bytes):
+            yield (span,), span.start * row
+        return
+    for number in rows:
+        within = max(0, first - number * row), min(row, end - number * row)
+        for index, offset in _blocks(shape[1:], item_bytes, *within):
+            yield (number, *index), number * row + offset
 
 
 def _is_complex(options: ReadOptions) -> bool:

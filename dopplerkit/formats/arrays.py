@@ -1,0 +1,62 @@
+"""Arrays with no names on their axes: spectra where they end in the profile's bins, else samples."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dopplerkit.errors import InputError
+from dopplerkit.formats.options import ReadOptions
+from dopplerkit.formats.samples import array_samples
+from dopplerkit.formats.sources import Samples, Spectra, spans
+from dopplerkit.profile.schema import Profile
+
+SPECTRUM_DIMS = {2: ("time", "bin"), 3: ("time", "range", "bin")}
+INSPECTED = 4096  # values
+
+
+def array_source(array: Any, origin: object, options: ReadOptions) -> Samples | Spectra:
+    """What an array holds. It may be anything that is read by slicing."""
+    if _holds_spectra(array, options):
+        return array_spectra(array, origin, options.profile)
+    return array_samples(array, origin, options)
+
+
+def array_spectra(array: Any, origin: object, profile: Profile | None) -> Spectra:
+    """Spectra from ``(ray[, gate], bin)``, or from the ``([gate, ]bin)`` of one ray."""
+    if len(array.shape) == 1 or (profile and tuple(array.shape) == profile.spectrum_shape):
+        array = np.asarray(array[:])[np.newaxis]
+    count, *shape = array.shape
+    if len(array.shape) not in SPECTRUM_DIMS or array.dtype.kind not in "iuf":
+        raise InputError(
+            f"{origin}: holds {array.dtype} of shape {array.shape}; "
+            f"spectra are real, and (ray, bin) or (ray, gate, bin)"
+        )
+
+    def pieces(start: int, stop: int | None) -> Iterator[xr.Dataset]:
+        ray_bytes = array.dtype.itemsize * math.prod(shape)
+        for span in spans(start, count if stop is None else stop, ray_bytes):
+            yield xr.Dataset({"spectrum": (SPECTRUM_DIMS[len(array.shape)], array[span])})
+
+    return Spectra(pieces, count, tuple(shape))
+
+
+def _holds_spectra(array: Any, options: ReadOptions) -> bool:
+    shape, profile = tuple(array.shape), options.profile
+    if not shape or 0 in shape or array.dtype.kind not in "iuf" or options.channel is not None:
+        return False
+    if profile and profile.spectrum_shape in (shape, shape[1:]):
+        return True
+    # Signed samples swing about zero and power never does, so these are another profile's bins.
+    unsigned = array.dtype.kind == "u" if profile is None else _is_unsigned(profile)
+    if unsigned or len(shape) == 1 or min(shape[-1], math.prod(shape[:-1])) <= 2:
+        return False
+    rows = max(1, INSPECTED // shape[-1])
+    corner = np.asarray(array[(*[0] * (len(shape) - 2), slice(rows), slice(INSPECTED))])
+    return bool((corner > 0).any() and not (corner < 0).any())
+
+
+def _is_unsigned(profile: Profile) -> bool:
+    return profile.digitizer.sample.dtype.kind == "u" or profile.digitizer.zero_level != 0

@@ -1,0 +1,177 @@
+"""Anybody's HDF5 or netCDF file with spectra or samples in one of its variables."""
+
+import posixpath
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dopplerkit.engine.clock import utc_time
+from dopplerkit.errors import InputError, suggest, warn
+from dopplerkit.formats.arrays import SPECTRUM_DIMS, array_source, array_spectra
+from dopplerkit.formats.input_file import InputFile
+from dopplerkit.formats.options import ReadOptions
+from dopplerkit.formats.reader import Rank, Reader
+from dopplerkit.formats.samples import array_samples
+from dopplerkit.formats.sources import Samples, Source, Spectra, dataset_spectra
+
+SPECTRA_NAMES = ("spectrum", "spectra")
+SAMPLES_NAMES = ("samples",)
+RATE_NAMES = ("sample_rate_hz", "sample_rate", "sampling_rate")
+SECONDS = ("s", "sec", "second", "seconds")
+# Beside spectra in plain HDF5, which has no dimensions to tell: the axis that each lies on.
+NEIGHBOURS = {
+    "time": "time",
+    "azimuth": "time",
+    "elevation": "time",
+    "range": "range",
+    "velocity": "bin",
+}
+
+
+def recognises(file: InputFile) -> bool:
+    return file.is_hdf5 or file.is_classic_netcdf
+
+
+def read(file: InputFile, options: ReadOptions) -> Source:
+    variables, root_attrs = _variables(file)
+    name = _choose(variables, options.dataset, file)
+    variable, origin = variables[name], f"{file}, variable '{name}'"
+    group, leaf = posixpath.split(name)
+    if leaf.lower() in SAMPLES_NAMES:
+        source: Source = array_samples(variable, origin, options)
+    elif leaf.lower() in SPECTRA_NAMES:
+        source = array_spectra(variable, origin, options.profile)
+    else:
+        source = array_source(variable, origin, options)
+
+    if isinstance(source, Samples):
+        return replace(source, **_stated(root_attrs | dict(variable.attrs), origin))
+    assert isinstance(source, Spectra)
+    if variable.shape != (source.count, *source.shape):  # one ray, with no axis of time
+        return source
+    if file.is_classic_netcdf or "DIMENSION_LIST" in variable.attrs:
+        return dataset_spectra(_netcdf_rays(file, group, leaf))
+    return _with_neighbours(source, _neighbours(variables, group, source, file))
+
+
+def _variables(file: InputFile) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Every variable by its path, as it is stored, and the attributes of the root."""
+    if file.is_classic_netcdf:
+        dataset = file.open_netcdf(decode_cf=False)
+        return {str(name): variable for name, variable in dataset.variables.items()}, dataset.attrs
+    import h5py
+
+    root = file.enter_context(h5py.File(file.plain_path, "r"))
+    found: dict[str, Any] = {}
+    root.visititems(found.__setitem__)
+    variables = {name: item for name, item in found.items() if isinstance(item, h5py.Dataset)}
+    return variables, dict(root.attrs)
+
+
+def _choose(variables: Mapping[str, Any], wanted: str | None, file: InputFile) -> str:
+    if wanted and wanted.strip("/") in variables:
+        return wanted.strip("/")
+    for names in [(wanted.lower(),)] if wanted else [SPECTRA_NAMES, SAMPLES_NAMES]:
+        fitting = [name for name in variables if posixpath.basename(name).lower() in names]
+        if len(fitting) == 1:
+            return fitting[0]
+        if fitting:
+            raise InputError(f"{file}: choose one of {', '.join(fitting[:8])} with --dataset")
+    if wanted is None and len(variables) == 1:
+        return next(iter(variables))
+    largest = sorted(variables, key=lambda name: -(variables[name].size or 0))[:12]
+    hint = suggest(wanted or "spectrum", largest) if largest else "it has none at all"
+    if wanted:
+        raise InputError(f"{file}: has no variable '{wanted}': {hint}")
+    raise InputError(f"{file}: has no variable 'spectrum' or 'samples'; for --dataset, {hint}")
+
+
+def _stated(attrs: Mapping[str, Any], origin: str) -> dict[str, Any]:
+    stated: dict[str, Any] = {}
+    if name := next((name for name in RATE_NAMES if name in attrs), None):
+        try:
+            stated["sample_rate_hz"] = float(np.ravel(attrs[name])[0])
+        except ValueError:
+            warn(f"{origin}: its {name}, {attrs[name]!r}, is no number, and is not used")
+    if "start_time" in attrs:
+        try:
+            stated["start_time"] = utc_time(_text(attrs["start_time"]))
+        except InputError as error:
+            warn(f"{origin}: its start_time is not used: {error}")
+    if "zero_level" in attrs:
+        stated["zero_level"] = float(attrs["zero_level"])
+    return stated
+
+
+def _netcdf_rays(file: InputFile, group: str, name: str) -> xr.Dataset:
+    """The spectra, unpacked by CF's rules, with what lies on their dimensions."""
+    dataset = file.open_netcdf(group=group or None, decode_times=False)
+    theirs = dataset[name].dims
+    if "time" in theirs[1:]:
+        raise InputError(f"{file}: '{name}' lies on {theirs}; it must be (time[, range], bin)")
+    ours = dict(zip(theirs, SPECTRUM_DIMS[len(theirs)], strict=True))
+    variables = {
+        own: _on_our_dims(variable, ours)
+        for own, variable in dataset.variables.items()
+        if len(variable.dims) == 1 and variable.dims[0] in ours
+    }
+    if "time" not in variables and theirs[0] in variables:
+        variables["time"] = variables.pop(theirs[0])
+    variables["spectrum"] = _on_our_dims(dataset.variables[name], ours)
+    if "time" in variables:
+        variables |= _clock(variables.pop("time"), file)
+    attrs = {"frame": dataset.attrs["frame"]} if "frame" in dataset.attrs else {}
+    return xr.Dataset(variables, attrs=attrs)
+
+
+def _on_our_dims(variable: xr.Variable, ours: Mapping[Any, str]) -> xr.Variable:
+    renamed = variable.to_base_variable().copy(deep=False)
+    renamed.dims = tuple(ours[dim] for dim in variable.dims)
+    return renamed
+
+
+def _neighbours(
+    variables: Mapping[str, Any], group: str, spectra: Spectra, file: InputFile
+) -> xr.Dataset:
+    shape = (spectra.count, *spectra.shape)
+    sizes = dict(zip(SPECTRUM_DIMS[len(shape)], shape, strict=True))
+    found = {}
+    for name, dim in NEIGHBOURS.items():
+        variable = variables.get(posixpath.join(group, name))
+        if variable is not None and variable.shape == (sizes.get(dim),):
+            units = {"units": _text(variable.attrs["units"])} if "units" in variable.attrs else {}
+            found[name] = xr.Variable(dim, variable[:], units)
+    if "time" in found:
+        found |= _clock(found.pop("time"), file)
+    return xr.Dataset(found)
+
+
+def _with_neighbours(spectra: Spectra, neighbours: xr.Dataset) -> Spectra:
+    def pieces(start: int, stop: int | None) -> Iterator[xr.Dataset]:
+        for piece in spectra.pieces(start, stop):
+            span = slice(start, start := start + piece.sizes["time"])
+            yield neighbours.isel(time=span, missing_dims="ignore").assign(piece)
+
+    return replace(spectra, pieces=pieces)
+
+
+def _clock(time: xr.Variable, file: InputFile) -> dict[Any, xr.Variable]:
+    """``time`` as dates, by CF's units; bare seconds count from 1970. Nothing if it is neither."""
+    units = time.attrs.get("units", "")
+    if units in SECONDS:
+        time = xr.Variable(time.dims, time.values, {"units": "seconds since 1970-01-01"})
+    decoded = xr.decode_cf(xr.Dataset({"time": time}), decode_timedelta=False)["time"]
+    if decoded.dtype.kind == "M":
+        return {"time": xr.Variable("time", decoded.values.astype("M8[ns]"))}
+    warn(f"{file}: 'time' has no units like 'seconds since 2024-01-01'; the profile times the rays")
+    return {}
+
+
+def _text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+READER = Reader("HDF5 or netCDF with spectra or samples", recognises, read, Rank.FALLBACK)

@@ -1,0 +1,52 @@
+"""NumPy's ``.npy``: samples, or spectra where the last axis has the profile's bins."""
+
+import math
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.lib import format as npy
+
+from dopplerkit.errors import InputError, warn
+from dopplerkit.formats.arrays import array_source
+from dopplerkit.formats.input_file import InputFile
+from dopplerkit.formats.options import ReadOptions
+from dopplerkit.formats.reader import Reader
+from dopplerkit.formats.sources import Source
+
+
+class StoredArray:
+    """The array in a file. Each slice is mapped on its own, as mapped pages count as memory."""
+
+    def __init__(self, path: Path, origin: object) -> None:
+        self._path = path
+        with path.open("rb") as stream:
+            is_old = npy.read_magic(stream) == (1, 0)
+            read_header = npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0
+            self.shape, by_columns, self.dtype = read_header(stream)
+            self._offset = stream.tell()
+        self._order: Literal["C", "F"] = "F" if by_columns else "C"
+        if self.dtype.kind not in "iufc":
+            raise InputError(f"{origin}: holds {self.dtype}, not numbers")
+        stored = (path.stat().st_size - self._offset) // self.dtype.itemsize
+        if stored < math.prod(self.shape):
+            rows = stored // math.prod(self.shape[1:])
+            if by_columns or not rows:
+                raise InputError(f"{origin}: is cut short, and no row of {self.shape} is whole")
+            warn(f"{origin}: is cut short; {rows:,} of its {self.shape[0]:,} rows are left")
+            self.shape = (rows, *self.shape[1:])
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        mapped = np.memmap(self._path, self.dtype, "r", self._offset, self.shape, self._order)
+        return np.asarray(mapped[key])
+
+
+def recognises(file: InputFile) -> bool:
+    return file.head.startswith(npy.MAGIC_PREFIX)
+
+
+def read(file: InputFile, options: ReadOptions) -> Source:
+    return array_source(StoredArray(file.plain_path, file), file, options)
+
+
+READER = Reader("NumPy array", recognises, read)
