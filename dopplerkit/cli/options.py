@@ -1,10 +1,11 @@
 """Options that several commands share, and how commands report."""
 
+import inspect
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, TypeVar
 
 import typer
 
@@ -30,6 +31,18 @@ StartTime = Annotated[
     str | None,
     typer.Option("--start-time", metavar="TIME", help="When the capture began, as ISO 8601."),
 ]
+FileStartTime = Annotated[
+    str | None,
+    typer.Option(
+        "--start-time",
+        metavar="TIME|PATTERN",
+        help="When the capture began, as ISO 8601, or where file names say it: run_%Y%m%d_%H%M%S.",
+    ),
+]
+Pointing = Annotated[
+    Path | None,
+    typer.Option("--pointing", metavar="TABLE", help="Measured beams, attitude or times."),
+]
 
 Format = Annotated[
     str | None,
@@ -40,7 +53,7 @@ DatasetName = Annotated[
     typer.Option("--dataset", metavar="NAME", help="The variable with the spectra or samples."),
 ]
 SkipBytes = Annotated[
-    int, typer.Option("--skip-bytes", help="The length of a header before raw samples.")
+    int | None, typer.Option("--skip-bytes", help="The length of a header before raw samples.")
 ]
 Channels = Annotated[
     int | None, typer.Option("--channels", help="How many channels raw samples interleave.")
@@ -66,6 +79,39 @@ Scheduler = Annotated[
     str | None,
     typer.Option("--scheduler", metavar="ADDRESS", help="Share the work on a Dask cluster."),
 ]
+
+# The flags behind the fields of ``ReadOptions``, by what an input may hold.
+TABLE_FLAGS = {"columns": Columns, "date_order": DateOrder}
+RAY_FLAGS = {"format": Format, **TABLE_FLAGS}
+SPECTRA_FLAGS = {**RAY_FLAGS, "dataset": DatasetName, "gate_length": GateLength}
+SAMPLE_FLAGS = {**SPECTRA_FLAGS, "skip_bytes": SkipBytes, "channels": Channels, "channel": Channel}
+
+FILES_SKIPPED = 1  # an exit code
+
+Command = TypeVar("Command", bound=Callable[..., None])
+
+
+def reads(flags: dict[str, Any]) -> Callable[[Command], Command]:
+    """Give a command these flags, which it receives as ``**reading``."""
+
+    def extend(command: Command) -> Command:
+        *own, _ = inspect.signature(command).parameters.values()
+        added = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
+            for name, flag in flags.items()
+        ]
+        vars(command)["__signature__"] = inspect.Signature([*own, *added])
+        command.__annotations__ |= flags
+        return command
+
+    return extend
+
+
+def exit_if_skipped(attrs: Mapping[str, Any]) -> None:
+    """End a campaign that left files out, as its result's attributes tell, with a nonzero code."""
+    if skipped := attrs.get("skipped_files", "").splitlines():
+        summary(f"{len(skipped):,} file(s) skipped; once mended, the same command does only those")
+        raise typer.Exit(FILES_SKIPPED)
 
 
 def summary(text: str) -> None:
