@@ -1,0 +1,1 @@
+"""From rays or ensembles to wind, stresses and maps."""

@@ -1,0 +1,166 @@
+"""Rays or ensembles, of any layout, as the plain arrays that reconstruction works on."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from dopplerkit.datasets import is_wind, profile_of
+from dopplerkit.errors import InputError, check_choice
+from dopplerkit.profile.frames import FRAMES, beam_vectors
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+_BY_RAY = ("time", "beam", "sweep", "beam_number")
+BY_GATE = ("velocity", "count", "filtered", "unfiltered")
+
+
+class Points(NamedTuple):
+    """The values that are wind, one a row."""
+
+    time: NDArray[np.datetime64]
+    beam: Floats  # (point, xyz)
+    range: Floats
+    position: Floats  # (point, xyz), from the hub or the ground
+    velocity: Floats
+    frame: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rays:
+    """In the order of time. Each cell of an ensemble is one ray; a CW lidar has one gate."""
+
+    frame: str
+    time: NDArray[np.datetime64]  # (ray,)
+    beam: Floats  # (ray, xyz)
+    range: Floats  # (ray, gate), perhaps a broadcast view; NaN if unknown
+    velocity: Floats  # (ray, gate); NaN unless it is wind
+    origin: Floats  # (xyz,): where the lidar stands
+    unsigned: bool = False
+    period: float | None = None  # of an ensemble, in seconds
+    sweep: NDArray[Any] | None = None  # (ray,)
+    beam_number: NDArray[Any] | None = None  # (ray,)
+    count: Floats | None = None  # (ray, gate), as are the two variances
+    filtered: Floats | None = None
+    unfiltered: Floats | None = None
+
+    @classmethod
+    def of(
+        cls, dataset: xr.Dataset, frame: str | None = None, min_snr: float | None = None
+    ) -> Self:
+        """``frame`` counts where the dataset names none; without either, it is the earth's."""
+        _check(dataset)
+        frame = _frame(dataset, frame)
+        is_ensemble = "cell" in dataset["radial_velocity"].dims
+        layout = _Layout(dataset, ("time", "cell") if is_ensemble else ("time",))
+        good = layout.spread(is_wind(dataset, min_snr).variable)
+        profile = profile_of(dataset)
+        distance = layout.by_gate("range")
+        rays = cls(
+            frame=frame,
+            time=layout.by_ray("time").astype("M8[ns]", copy=False),
+            beam=_beams(dataset, layout, frame),
+            range=np.broadcast_to(np.nan, good.shape) if distance is None else distance,
+            velocity=np.where(
+                good, layout.spread(dataset.variables["radial_velocity"]), np.float64("nan")
+            ),
+            origin=np.array(profile.mount.position_m if profile else (0, 0, 0), np.float64),
+            unsigned=dataset.attrs.get("velocity_sign") == "unknown",
+            period=dataset.attrs.get("period") if is_ensemble else None,
+            sweep=layout.by_ray("sweep"),
+            beam_number=layout.by_ray("beam_number"),
+            count=layout.by_gate("count"),
+            filtered=layout.by_gate("variance_filtered"),
+            unfiltered=layout.by_gate("variance_unfiltered"),
+        )
+        aimed = np.isfinite(rays.beam @ np.ones(3)) & ~np.isnat(rays.time)
+        if not aimed.any():
+            raise InputError("there is no ray with a time and a direction")
+        if not aimed.all():
+            rays = rays.take(aimed)
+        if (rays.time[1:] < rays.time[:-1]).any():
+            rays = rays.take(np.argsort(rays.time, kind="stable"))
+        return rays
+
+    def take(self, which: Any) -> Self:
+        """Some of the rays."""
+        arrays = {name: getattr(self, name) for name in (*_BY_RAY, *BY_GATE, "range")}
+        return replace(self, **{name: a[which] for name, a in arrays.items() if a is not None})
+
+    def check_range(self, purpose: str) -> None:
+        """Refuse rays that don't say where along the beam they measure."""
+        if np.isnan(self.range[0, 0]) and np.isnan(self.range).all():
+            raise InputError(
+                f"{purpose} needs each ray's range; for a CW lidar, set scan.focus_m in the profile"
+            )
+
+    def points(self) -> Points:
+        """The good values, each with its place."""
+        self.check_range("placing the values")
+        ray, gate = np.nonzero(np.isfinite(self.velocity) & np.isfinite(self.range))
+        beam, distance = self.beam[ray], self.range[ray, gate]
+        position = self.origin + beam * distance[:, None]
+        velocity = self.velocity[ray, gate]
+        return Points(self.time[ray], beam, distance, position, velocity, self.frame)
+
+
+class _Layout:
+    """Variables of a dataset on (ray, gate), copied only where they must be."""
+
+    def __init__(self, dataset: xr.Dataset, ray_dims: tuple[str, ...]) -> None:
+        self.variables = dataset.variables
+        sizes = dataset["radial_velocity"].sizes
+        self.ray_sizes = {dim: sizes[dim] for dim in ray_dims}
+        self.sizes = self.ray_sizes | {dim: n for dim, n in sizes.items() if dim not in ray_dims}
+        self.rays = int(np.prod(list(self.ray_sizes.values())))
+
+    def spread(self, variable: xr.Variable) -> NDArray[Any]:
+        return variable.set_dims(self.sizes).values.reshape(self.rays, -1)
+
+    def by_gate(self, name: str) -> Floats | None:
+        variable = self.variables.get(name)
+        return None if variable is None else self.spread(variable.astype(np.float64))
+
+    def by_ray(self, name: str, **more: int) -> Any:
+        if (variable := self.variables.get(name)) is None:
+            return None
+        sizes = self.ray_sizes | more
+        if extra := set(variable.dims) - set(sizes):
+            raise InputError(
+                f"'{name}' must be the same along a ray, but varies with {extra.pop()}"
+            )
+        return variable.set_dims(sizes).values.reshape(self.rays, *more.values())
+
+
+def _check(dataset: xr.Dataset) -> None:
+    if "radial_velocity" not in dataset or "time" not in dataset["radial_velocity"].dims:
+        kind = dataset.attrs.get("kind", "no radial_velocity along time")
+        raise InputError(f"rays or ensembles are needed, but this holds {kind}")
+    if "time" not in dataset.variables or dataset["time"].dtype.kind != "M":
+        raise InputError("'time' must hold dates and times (datetime64)")
+    if not dataset["radial_velocity"].size:
+        raise InputError("there are no rays")
+
+
+def _frame(dataset: xr.Dataset, asked: str | None) -> str:
+    own = dataset.attrs.get("frame")
+    frame = asked or own or "earth"
+    check_choice("frame", frame, FRAMES)
+    if own and own != frame:
+        raise InputError(f"--frame is {frame}, but these beams are in the {own} frame")
+    return frame
+
+
+def _beams(dataset: xr.Dataset, layout: _Layout, frame: str) -> Floats:
+    has_angles = "azimuth" in dataset.variables and "elevation" in dataset.variables
+    # Vectors mean nothing without their frame, while angles mean the same in either.
+    if "beam" in dataset.variables and ("frame" in dataset.attrs or not has_angles):
+        return layout.by_ray("beam", xyz=3).astype(np.float64)
+    if not has_angles:
+        raise InputError(
+            "the rays have no azimuth and elevation; process them with a profile that has a [scan]"
+        )
+    return beam_vectors(layout.by_ray("azimuth"), layout.by_ray("elevation"), frame)

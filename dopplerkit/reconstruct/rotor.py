@@ -1,0 +1,78 @@
+"""The wind over a whole rotor, from a profile."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dopplerkit.errors import InputError
+from dopplerkit.reconstruct.rays import Floats
+
+LEAST_HEIGHTS = 3
+
+
+def check_rotor(hub_height: float | None, rotor_diameter: float | None) -> None:
+    """Refuse a turbine that can't stand."""
+    for flag, metres in (("--hub-height", hub_height), ("--rotor-diameter", rotor_diameter)):
+        if metres is not None and not 0 < metres < math.inf:
+            raise InputError(f"{flag} must be a positive number of metres, not {metres}")
+    if hub_height and rotor_diameter and rotor_diameter > 2 * hub_height:
+        raise InputError(
+            f"a rotor of {rotor_diameter:g} m would strike the ground "
+            f"at a hub height of {hub_height:g} m"
+        )
+
+
+def rotor_equivalent_wind_speed(
+    heights: ArrayLike,
+    speeds: ArrayLike,
+    hub_height: float,
+    rotor_diameter: float,
+    directions: ArrayLike | None = None,
+) -> Floats:
+    """The even wind that carries the same energy through the rotor (Keus 2017, Eq. 2.23).
+
+    ``speeds`` and ``directions`` (degrees) are ``(..., height)``. Each height inside the rotor
+    that has a value stands for the strip out to midway to the next. The result is NaN unless
+    three have one, the lowest and highest a quarter of the radius or more from the hub.
+    """
+    check_rotor(hub_height, rotor_diameter)
+    z = (np.asarray(heights, np.float64) - hub_height) / (rotor_diameter / 2)
+    inside = np.argsort(z)
+    inside = inside[np.abs(z[inside]) <= 1 + 1e-9]
+    z, speed = z[inside], np.asarray(speeds, np.float64)[..., inside]
+    if len(z) < LEAST_HEIGHTS:
+        return np.full(speed.shape[:-1], np.nan)
+    if directions is not None:
+        direction = np.deg2rad(np.asarray(directions, np.float64)[..., inside])
+        speed = speed * np.cos(direction - _at_hub(z, direction))
+    known = np.isfinite(speed)
+    place = np.where(known, z, np.nan)
+    below, above = _neighbours(place)
+    low, high = np.nan_to_num((below + z) / 2, nan=-1), np.nan_to_num((above + z) / 2, nan=1)
+    flux = np.sum((_share_below(high) - _share_below(low)) * speed**3, -1, where=known)
+    spans = (place <= -0.25).any(-1) & (place >= 0.25).any(-1)
+    return np.where(spans & (known.sum(-1) >= LEAST_HEIGHTS), np.cbrt(flux), np.nan)
+
+
+def _share_below(z: Floats) -> Floats:
+    """Of a unit disc's area, up to a constant (Keus 2017, Eq. 2.26)."""
+    return (z * np.sqrt(1 - z**2) + np.arcsin(z)) / np.pi
+
+
+def _neighbours(place: Floats) -> tuple[Floats, Floats]:
+    """The next height with a value below and above each; NaN where there is none."""
+    edge = np.full((*place.shape[:-1], 1), np.nan)
+    below = np.fmax.accumulate(np.concatenate([edge, place[..., :-1]], -1), -1)
+    above = np.fmin.accumulate(np.concatenate([edge, place[..., :0:-1]], -1), -1)
+    return below, above[..., ::-1]
+
+
+def _at_hub(z: Floats, direction: Floats) -> Floats:
+    """Between the nearest known directions on each side, by the shorter way round."""
+    known = np.isfinite(direction)
+    below = np.where(known & (z <= 0), z, -np.inf).argmax(-1, keepdims=True)
+    above = np.where(known & (z > 0), z, np.inf).argmin(-1, keepdims=True)
+    low, high = (np.take_along_axis(direction, side, -1) for side in (below, above))
+    turn = (high - low + np.pi) % (2 * np.pi) - np.pi
+    return low - turn * z[below] / np.maximum(z[above] - z[below], 1e-9)
