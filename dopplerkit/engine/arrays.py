@@ -1,10 +1,11 @@
-"""From whatever the caller hands in to what a backend takes."""
+"""From whatever the caller hands in to what a backend takes. CuPy arrays stay on their GPU."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dopplerkit.engine.devices import is_on_gpu
 from dopplerkit.errors import InputError
 from dopplerkit.profile.schema import Profile
 
@@ -20,7 +21,7 @@ def sample_bytes(samples: Any, profile: Profile) -> NDArray[np.uint8]:
     """
     array = samples if type(samples) is np.ndarray else _as_array(samples)
     if array.dtype == np.uint8:
-        return array.ravel()
+        return _flat(array)
     dtype, is_complex = profile.digitizer.sample
     if array.dtype.kind not in ("iufc" if is_complex else "iuf"):
         raise InputError(
@@ -29,7 +30,7 @@ def sample_bytes(samples: Any, profile: Profile) -> NDArray[np.uint8]:
         )
     if array.ndim > 1:
         _check_rows(array, profile)
-    array = array.ravel()
+    array = _flat(array)
     if array.dtype.kind == "c":
         array = array.view(array.real.dtype)
     if array.dtype != dtype:
@@ -46,11 +47,18 @@ def spectra_cube(spectra: Any, profile: Profile) -> NDArray[np.float32]:
         axes = f"{shape[0]} gates, " * (len(shape) - 1) + f"{profile.bins} bins"
         raise InputError(f"the spectra have shape {array.shape}; the profile gives (rays, {axes})")
     with np.errstate(over="ignore"):  # infinity ends as a flag
-        array = np.ascontiguousarray(array, np.float32)
+        array = array.astype(np.float32, order="C", copy=False)
     return array.reshape(-1, shape[0] if profile.gates else 1, profile.bins)
 
 
+def _flat(array: NDArray) -> NDArray:
+    """Contiguous too: CuPy's ``ravel`` keeps a stride."""
+    return (array if array.flags.c_contiguous else array.copy(order="C")).ravel()
+
+
 def _as_array(data: Any) -> NDArray:
+    if is_on_gpu(data):
+        return data
     if isinstance(data, np.ma.MaskedArray):
         return data.astype(np.result_type(data, np.float32)).filled(np.nan)
     try:
@@ -76,6 +84,11 @@ def _check_rows(array: NDArray, profile: Profile) -> None:
 
 def _cast(array: NDArray, profile: Profile) -> NDArray:
     dtype = profile.digitizer.sample.dtype
+    if not dtype.isnative and is_on_gpu(array):
+        raise InputError(
+            f"an array on a GPU can't be of digitizer.sample_type = "
+            f"'{profile.digitizer.sample_type}': pass the samples' bytes as uint8"
+        )
     with np.errstate(invalid="ignore", over="ignore"):
         cast = array.astype(dtype)
     if dtype.kind != "f" and not np.array_equal(cast, array):

@@ -1,9 +1,10 @@
-"""Arrays that lie on a GPU: how to tell them from others, without loading CuPy."""
+"""Arrays that lie on a GPU: how to tell them from others and move them, without loading CuPy."""
 
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dopplerkit.engine.backends.protocol import Array, Backend
 from dopplerkit.errors import InputError
@@ -31,8 +32,12 @@ def borrowed(data: Any, backend: Backend) -> AbstractContextManager[Any]:
     return backend.borrow(data)
 
 
-def beside(array: Array, other: Array) -> Array:
-    """The array, moved if need be to where the other lies."""
-    if type(array) is type(other) or is_on_gpu(array) == is_on_gpu(other):
-        return array
-    return np.asarray(array, like=other) if is_on_gpu(other) else array.get()
+def on_host(array: Array) -> NDArray:
+    return array.get() if is_on_gpu(array) else array
+
+
+def beside(array: Array | None, other: Array) -> Array:
+    """The array, moved to the GPU if the other lies there."""
+    if isinstance(array, np.ndarray) and is_on_gpu(other):
+        return np.asarray(array, like=other)
+    return array
