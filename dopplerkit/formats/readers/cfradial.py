@@ -1,0 +1,96 @@
+"""CfRadial, the radar community's netCDF: versions 1 and 2, by anyone."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from dopplerkit.datasets import check_format_version
+from dopplerkit.formats.input_file import InputFile
+from dopplerkit.formats.makers.netcdf import (
+    check_size,
+    open_group,
+    ray_fields,
+    require_variables,
+    site,
+    times,
+)
+from dopplerkit.formats.makers.rays import maker_rays
+from dopplerkit.formats.makers.sweeps import in_our_terms, is_windcube, our_names, read_groups
+from dopplerkit.formats.options import ReadOptions
+from dopplerkit.formats.reader import Reader
+
+OUR_ATTRS = ("frame", "velocity_sign", "profile")
+GATE_GEOMETRY = ("ray_start_range", "ray_gate_spacing", "ray_n_gates", "ray_start_index")
+
+
+def recognises(file: InputFile) -> bool:
+    has_groups = "sweep_group_name" in file.names and not is_windcube(file)
+    return "sweep_start_ray_index" in file.names or has_groups
+
+
+def read(file: InputFile, options: ReadOptions) -> xr.Dataset:
+    if "sweep_start_ray_index" not in file.names:
+        return read_groups(file, lambda sweep, root: _rays(sweep, root, options, file))
+    root = open_group(file)
+    return _rays(root, root, options, file)
+
+
+def _rays(sweep: xr.Dataset, root: xr.Dataset, options: ReadOptions, file: InputFile) -> xr.Dataset:
+    require_variables(sweep, ["time", "range", "azimuth", "elevation"], file)
+    check_size(sweep.nbytes, file)
+    names = our_names(sweep, options.dataset, file)
+    if "n_points" in sweep.dims:
+        sweep = _padded(sweep, file)
+    velocity = sweep[names["radial_velocity"]]
+    fields, notes = ray_fields(sweep, velocity.dims, file)
+    # Converters write every variable that a radar might have, and leave most of them empty.
+    fields = {
+        name: values
+        for name, values in fields.items()
+        if name in ("azimuth", "elevation") or values.ndim == 2 or not np.isnan(values).all()
+    }
+    ranges = _ranges(sweep["range"], fields)
+    fields = in_our_terms(fields, names, velocity.attrs, file)
+    fields["sweep"] = _sweep_numbers(sweep)
+
+    attrs: dict[str, Any] = site(root)
+    if name := root.attrs.get("instrument_name"):
+        attrs["instrument_name"] = name
+    if "dopplerkit_version" in root.attrs:
+        check_format_version(root.attrs.get("format_version", 0), file)
+        attrs |= {name: root.attrs[name] for name in OUR_ATTRS if name in root.attrs}
+    elif "quality" in sweep:  # whatever it means, it is not our bits
+        fields["maker_quality"], notes["maker_quality"] = fields.pop("quality"), notes["quality"]
+    return maker_rays(times(file, sweep, root), ranges, fields, file, notes=notes, **attrs)
+
+
+def _ranges(common: xr.DataArray, fields: dict[str, NDArray[Any]]) -> NDArray[Any]:
+    """A ray's own start and spacing count only where they differ from ray to ray."""
+    start, spacing, *_ = (fields.pop(name, None) for name in GATE_GEOMETRY)
+    if start is None or spacing is None or not (np.ptp(start) > 0.01 or np.ptp(spacing) > 0.01):
+        return common.values * (1000 if common.attrs.get("units") == "km" else 1)
+    return start[:, np.newaxis] + spacing[:, np.newaxis] * np.arange(common.size)
+
+
+def _padded(root: xr.Dataset, file: InputFile) -> xr.Dataset:
+    """Rays of different lengths lie end to end on ``n_points``."""
+    require_variables(root, ["ray_start_index", "ray_n_gates"], file)
+    ragged = [name for name, variable in root.variables.items() if variable.dims == ("n_points",)]
+    check_size(8 * (2 + len(ragged)) * root["time"].size * root["range"].size, file)
+    gate = xr.DataArray(np.arange(root["range"].size), dims="range")
+    point = root["ray_start_index"] + gate
+    present = (gate < root["ray_n_gates"]) & (point >= 0) & (point < root.sizes["n_points"])
+    padded = root[ragged].load().isel(n_points=point.where(present, 0).astype(int))
+    return root.drop_dims("n_points").assign(padded.where(present.transpose(*point.dims)))
+
+
+def _sweep_numbers(root: xr.Dataset) -> NDArray[np.int64]:
+    starts = (
+        np.sort(root["sweep_start_ray_index"].values) if "sweep_start_ray_index" in root else []
+    )
+    return np.searchsorted(starts[1:], np.arange(root["time"].size), "right")
+
+
+READER = Reader("CfRadial", recognises, read)

@@ -1,0 +1,70 @@
+"""The netCDF files of scanning WindCubes, which are CfRadial 2 with habits of their own."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from dopplerkit.formats.input_file import InputFile
+from dopplerkit.formats.makers.netcdf import ray_fields, require_variables, site, texts, times
+from dopplerkit.formats.makers.rays import Fields, maker_rays, repeated_sweeps
+from dopplerkit.formats.makers.sweeps import in_our_terms, is_windcube, our_names, read_groups
+from dopplerkit.formats.options import ReadOptions
+from dopplerkit.formats.reader import Reader
+from dopplerkit.profile.frames import beam_vectors
+
+MOVING_MODES = (
+    "ppi",
+    "rhi",
+    "sector",
+    "azimuth_surveillance",
+    "manual_ppi",
+    "manual_rhi",
+    "volume",
+)
+
+
+def recognises(file: InputFile) -> bool:
+    return "sweep_group_name" in file.names and is_windcube(file)
+
+
+def read(file: InputFile, options: ReadOptions) -> xr.Dataset:
+    return read_groups(file, lambda sweep, root: _rays(sweep, root, options, file))
+
+
+def _rays(sweep: xr.Dataset, root: xr.Dataset, options: ReadOptions, file: InputFile) -> xr.Dataset:
+    require_variables(sweep, ["azimuth", "elevation", "range"], file)
+    names = our_names(sweep, options.dataset, file)
+    velocity = sweep[names["radial_velocity"]]
+    fields, notes = ray_fields(sweep, velocity.dims, file)
+    fields = in_our_terms(fields, names, velocity.attrs, file)
+    fields.pop("range", None)
+    ranges = _slant_ranges(fields) if "measurement_height" in fields else sweep["range"].values
+    fields["sweep"] = repeated_sweeps(fields["azimuth"], fields["elevation"])
+
+    # Times and angles are those at the end of each ray.
+    time = times(file, sweep, root)
+    if "ray_accumulation_time" in sweep:
+        time -= np.rint(sweep["ray_accumulation_time"].values * 500.0).astype("m8[us]")  # from ms
+    mode = texts(sweep["sweep_mode"])[0] if "sweep_mode" in sweep else None
+    if mode in MOVING_MODES:
+        middle = _middles(fields["azimuth"]), _middles(fields["elevation"])
+        fields["beam"] = beam_vectors(*middle, "earth")
+    attrs = {"scan_type": mode, "instrument_name": root.attrs.get("instrument_name")} | site(root)
+    stated = {name: value for name, value in attrs.items() if value is not None}
+    return maker_rays(time, ranges, fields, file, notes=notes, **stated)
+
+
+def _slant_ranges(fields: Fields) -> NDArray[np.float64]:
+    """DBS sets heights, and rounds its ranges to metres; these give the heights back exactly."""
+    elevation = fields["elevation"].round(1)  # without the encoder's jitter
+    return fields.pop("measurement_height") / np.sin(np.deg2rad(elevation))[:, np.newaxis]
+
+
+def _middles(ends: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Half a step back. The scanner turns evenly, so the usual step holds for every ray."""
+    steps = (np.diff(ends) + 180) % 360 - 180
+    steps = steps[np.isfinite(steps)]
+    return ends - np.median(steps) / 2 if len(steps) else ends
+
+
+READER = Reader("WindCube scanning netCDF", recognises, read)
