@@ -26,6 +26,19 @@ Overrides = Annotated[
 
 Backend = Annotated[str, typer.Option("--backend", help="auto, cuda, cpu or reference.")]
 Threads = Annotated[int | None, typer.Option("--threads", help="CPU threads; by default, all.")]
+Device = Annotated[int | None, typer.Option("--device", help="The GPU to use, from 0.")]
+Clean = Annotated[
+    bool,
+    typer.Option("--clean", help="Remove glare, interference, blades and hard targets first."),
+]
+Background = Annotated[
+    str | None,
+    typer.Option(
+        "--background",
+        metavar="FILE|auto",
+        help="Spectra or samples of the noise alone; auto finds it in the data.",
+    ),
+]
 KeepSpectra = Annotated[bool, typer.Option("--spectra", help="Keep the spectra in the output.")]
 StartTime = Annotated[
     str | None,

@@ -1,4 +1,4 @@
-"""Arrays with no names on their axes: spectra where they end in the profile's bins, else samples."""
+"""Arrays with unnamed axes: spectra where they end in the profile's bins, else samples."""
 
 import math
 from collections.abc import Iterator
@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from dopplerkit.engine.arrays import _as_array as as_array
 from dopplerkit.errors import InputError
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.samples import array_samples
-from dopplerkit.formats.sources import Samples, Spectra, spans
+from dopplerkit.formats.sources import Samples, Source, Spectra, spans
 from dopplerkit.profile.schema import Profile
 
 SPECTRUM_DIMS = {2: ("time", "bin"), 3: ("time", "range", "bin")}
@@ -22,6 +23,17 @@ def array_source(array: Any, origin: object, options: ReadOptions) -> Samples | 
     if _holds_spectra(array, options):
         return array_spectra(array, origin, options.profile)
     return array_samples(array, origin, options)
+
+
+def memory_source(data: Any, origin: object, options: ReadOptions) -> Source:
+    """What the caller hands in. Plain bytes are samples of the profile's type."""
+    if isinstance(data, xr.Dataset):
+        return data
+    array = as_array(data)
+    if array.dtype == np.uint8 and array.ndim == 1 and options.profile:
+        dtype = options.profile.digitizer.sample.dtype
+        array = np.ascontiguousarray(array[: len(array) - len(array) % dtype.itemsize]).view(dtype)
+    return array_source(array, origin, options)
 
 
 def array_spectra(array: Any, origin: object, profile: Profile | None) -> Spectra:

@@ -11,6 +11,7 @@ from typing import Any
 import xarray as xr
 
 from dopplerkit.errors import InputError
+from dopplerkit.formats.classic_netcdf import whole_records
 from dopplerkit.formats.compression import compression_of, expanded, read_head
 
 HEAD_BYTES = 2**16
@@ -86,6 +87,7 @@ class InputFile(ExitStack):
             return frozenset(), {}
         import netCDF4
 
+        _ = self._whole_records  # refuses a wild header before the library meets it
         try:
             with netCDF4.Dataset(self.plain_path) as root:
                 return frozenset([*root.variables, *root.groups]), dict(root.__dict__)
@@ -97,7 +99,14 @@ class InputFile(ExitStack):
     def open_netcdf(self, **options: Any) -> xr.Dataset:
         """The file as a lazy dataset; the options are those of ``xarray.open_dataset``."""
         options = {"decode_timedelta": False, "cache": False} | options
-        return self.enter_context(xr.open_dataset(self.plain_path, engine="netcdf4", **options))
+        whole = self._whole_records
+        dataset = xr.open_dataset(self.plain_path, engine="netcdf4", **options)
+        return self.enter_context(dataset).isel(whole, missing_dims="ignore")
+
+    @cached_property
+    def _whole_records(self) -> dict[str, slice]:
+        """The library reads what a classic file lacks as zeros, without a word."""
+        return whole_records(self.plain_path, self) if self.is_classic_netcdf else {}
 
 
 def _reads_as_text(text: str) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from dopplerkit.errors import InputError
+from dopplerkit.errors import InputError, warn
 from dopplerkit.quality import Quality
 
 # Attributes that give the numbers their meaning, and so can't differ between the files.
@@ -40,6 +40,57 @@ def join(datasets: Sequence[xr.Dataset], origins: Sequence[object]) -> xr.Datase
     except ValueError as error:
         raise InputError(f"{origins[0]} and the other files can't be joined: {error}") from error
     return joined if joined.indexes["time"].is_monotonic_increasing else joined.sortby("time")
+
+
+def concatenate(pieces: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Pieces of one layout, which follow one another in time."""
+    if not pieces:
+        raise InputError("the input holds no data")
+    if len(pieces) == 1:
+        return pieces[0]
+    return xr.concat(
+        pieces, "time", data_vars="minimal", coords="minimal", compat="override", join="exact"
+    )
+
+
+class Chain:
+    """Joins files a piece at a time, where ``join`` would hold them all. Their layout is one."""
+
+    def __init__(self) -> None:
+        self._first: tuple[xr.Dataset, object] | None = None
+        self._origin: object = None
+        self._end: np.datetime64 | None = None
+        self._next_sweep = self._sweep_shift = 0
+
+    def link(self, piece: xr.Dataset, origin: object) -> xr.Dataset:
+        """The next piece, with its sweeps numbered on. A file that does not fit is refused."""
+        self._first = self._first or (piece.isel(time=slice(0)).copy(deep=True), origin)
+        time, sweep = piece["time"].values, piece.variables.get("sweep")
+        if origin != self._origin:
+            check_alike(piece, origin, *self._first)
+            _check_layout(piece, origin, *self._first)
+            if self._end is not None and time[0] <= self._end:
+                warn(f"{origin}: overlaps {self._origin} in time; its rays come after that file's")
+            if self._end is not None and sweep is not None:
+                self._sweep_shift = self._next_sweep - int(np.nanmin(sweep.values))
+        self._origin, self._end = origin, time[-1]
+        if sweep is None:
+            return piece
+        sweep = sweep.copy(data=sweep.values + self._sweep_shift)
+        self._next_sweep = max(self._next_sweep, int(np.nanmax(sweep.values)) + 1)
+        return piece.assign(sweep=sweep) if self._sweep_shift else piece
+
+
+def _check_layout(
+    dataset: xr.Dataset, origin: object, first: xr.Dataset, first_origin: object
+) -> None:
+    for name in {**dataset.variables, **first.variables}:
+        own, other = dataset.variables.get(name), first.variables.get(name)
+        if own is None or other is None:
+            raise InputError(f"{origin}: only one of it and {first_origin} has '{name}'")
+        alike = own.dims == other.dims and own.shape[1:] == other.shape[1:]
+        if not (alike if "time" in own.dims else own.equals(other)):
+            raise InputError(f"{origin}: its '{name}' differs from that of {first_origin}")
 
 
 def check_alike(

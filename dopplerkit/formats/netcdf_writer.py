@@ -1,6 +1,6 @@
 """CF netCDF-4, written a piece at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -42,6 +42,10 @@ class NetcdfWriter:
                     )
                     self._root.variables[str(name)][place or ...] = _stored(variable.values)
         self._length += rows
+
+    def add_attrs(self, attrs: Mapping[str, Any]) -> None:
+        with _as_os_error():
+            self._root.setncatts(attrs)
 
     def close(self) -> None:
         with _as_os_error():

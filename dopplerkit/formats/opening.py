@@ -1,16 +1,19 @@
 """Any file that we read, as one dataset."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
+from dopplerkit.datasets import RAY_VARIABLES, describe
 from dopplerkit.errors import InputError
-from dopplerkit.formats.joining import join
+from dopplerkit.formats.joining import concatenate, join
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.paths import Paths, expand_paths
 from dopplerkit.formats.reader import blaming, open_source
-from dopplerkit.formats.sources import Samples, Spectra
+from dopplerkit.formats.sources import Samples, Source, Spectra
+from dopplerkit.formats.writing import time_pieces
 from dopplerkit.profile.loading import Overrides, ProfileLike
 
 
@@ -34,16 +37,36 @@ def open_dataset(
 def read_dataset(path: Path, options: ReadOptions, *, spectra: bool = True) -> xr.Dataset:
     """One file, in memory. With ``spectra=False``, rays leave their spectra on the disk."""
     with open_source(path, options) as source, blaming(path):
-        if isinstance(source, Samples) or (isinstance(source, Spectra) and not spectra):
-            stage = "raw samples" if isinstance(source, Samples) else "spectra"
-            raise InputError(f"{path}: holds {stage}; 'dopplerkit process' makes rays of them")
+        if isinstance(source, Spectra) and spectra:
+            return concatenate(list(_described(source, options)))
+        dataset = _finished(source, path)
+        if not spectra and "spectrum" in dataset:
+            dataset = dataset.drop_dims("bin")
+        return dataset.load().drop_encoding()
+
+
+def read_pieces(path: Path, options: ReadOptions) -> Iterator[xr.Dataset]:
+    """What ``read_dataset`` gives, a stretch of time at a go."""
+    with open_source(path, options) as source, blaming(path):
         if isinstance(source, Spectra):
-            return _whole(source)
-        if not spectra and "spectrum" in source:
-            source = source.drop_dims("bin")
-        return source.load().drop_encoding()
+            yield from _described(source, options)
+        else:
+            yield from time_pieces(_finished(source, path))
 
 
-def _whole(spectra: Spectra) -> xr.Dataset:
-    pieces = list(spectra.pieces(0, None))
-    return xr.concat(pieces, "time", data_vars="minimal", coords="minimal", compat="override")
+def _finished(source: Source, path: Path) -> xr.Dataset:
+    if isinstance(source, xr.Dataset):
+        return source
+    stage = "raw samples" if isinstance(source, Samples) else "spectra"
+    raise InputError(f"{path}: holds {stage}; 'dopplerkit process' makes rays of them")
+
+
+def _described(spectra: Spectra, options: ReadOptions) -> Iterator[xr.Dataset]:
+    """With the profile and its velocities, where there is one that fits."""
+    profile = spectra.profile or options.profile
+    if profile and profile.spectrum_shape != spectra.shape:
+        profile = None
+    for piece in spectra.pieces(0, None):
+        if profile and "velocity" not in piece.variables:
+            piece = piece.assign_coords(velocity=("bin", profile.velocity))
+        yield describe(piece, "rays", RAY_VARIABLES, profile)

@@ -15,6 +15,7 @@ Paths = PathLike | Iterable[PathLike]
 
 # Such a file is read with the one beside it that has the other suffix.
 COMPANIONS = {".sigmf-data": ".sigmf-meta", ".tdms_index": ".tdms"}
+HALO_BACKGROUND = re.compile(r"Background_.*\.txt")  # the instrument puts them among its scans
 
 
 def expand_paths(given: Paths) -> list[Path]:
@@ -29,11 +30,21 @@ def expand_paths(given: Paths) -> list[Path]:
         with blaming(name):
             for path in _expand(Path(name).expanduser()):
                 found.setdefault(path.resolve(), path)
+    with_scans = {real.parent for real in found if ".hpl" in real.suffixes}
     return [
         path
         for real, path in found.items()
-        if real.suffix not in COMPANIONS or real.with_suffix(COMPANIONS[real.suffix]) not in found
+        if not (real.suffix in COMPANIONS and real.with_suffix(COMPANIONS[real.suffix]) in found)
+        and not (real.parent in with_scans and HALO_BACKGROUND.match(real.name))
     ]
+
+
+def stamp(path: Path) -> list[tuple[str, int, int]]:
+    """Name, size and time of change of all that is read with a path."""
+    partners = [one for pair in COMPANIONS.items() if path.suffix in pair for one in pair]
+    paths = sorted(path.glob("*")) if path.is_dir() else [path, *map(path.with_suffix, partners)]
+    found = [(path, path.stat()) for path in paths if os.path.exists(path)]  # noqa: PTH110
+    return [(str(path.resolve()), status.st_size, status.st_mtime_ns) for path, status in found]
 
 
 def _expand(path: Path) -> list[Path]:

@@ -63,15 +63,19 @@ def find_reader(file: InputFile, options: ReadOptions) -> Reader:
         return known[name]
     reader = next((reader for reader in known.values() if reader.recognises(file)), None)
     if reader is None or reader.rank is Rank.FALLBACK:
+        if file.text and options.columns and (not reader or "radial_velocity" in options.columns):
+            return known["ray_table"]  # under the user's own headings
         for name, error in broken.items():
             warn(f"the reader '{name}' would not load, and was not tried: {error}")
     if reader is not None:
         return reader
     if file.path.is_dir():
         raise InputError(f"{file}: is a folder, and no stream's record")
+    hint = "if it is raw samples after all, give --format raw"
+    if file.text:
+        hint = 'if it is a table of rays, name its columns, as in --column radial_velocity="RWS"'
     raise InputError(
-        f"{file}: is {foreign_format(file)}, and holds no data that dopplerkit knows; "
-        f"if it is raw samples after all, give --format raw"
+        f"{file}: is {foreign_format(file)}, with no data that dopplerkit knows; {hint}"
     )
 
 

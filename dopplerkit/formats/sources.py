@@ -42,6 +42,7 @@ class Spectra:
     count: int | None  # of rays; None as for samples
     shape: tuple[int, ...]  # of one ray: (bin,) or (gate, bin)
     profile: Profile | None = None  # if the file says enough to make one; it sets the velocities
+    about: int | None = None  # a quick count, for spectra with no ``count`` and no times
 
 
 # A dataset is in our data model. One with a ``spectrum`` can be processed again.

@@ -3,7 +3,7 @@
 import os
 import shlex
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -45,9 +45,15 @@ def time_pieces(dataset: xr.Dataset) -> Iterator[xr.Dataset]:
 
 @contextmanager
 def piecewise_output(
-    path: str | os.PathLike[str], *, overwrite: bool = False
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    late: Callable[[], Mapping[str, str]] = dict,
 ) -> Iterator[Callable[[xr.Dataset], None]]:
-    """A function that adds a dataset to the output, along ``time``. The first sets the layout."""
+    """A function that adds a dataset to the output, along ``time``. The first sets the layout.
+
+    ``late`` gives the attributes that are known only at the end.
+    """
     path = check_dataset_output(path, overwrite=overwrite)
     with atomic_output(path, overwrite=overwrite) as partial:
         with closing(WRITERS[path.suffix.lower()](partial)) as writer:
@@ -59,8 +65,16 @@ def piecewise_output(
                 pieces += 1
 
             yield append
+            if isinstance(writer, NetcdfWriter):
+                writer.add_attrs(late())
         if not pieces:
             raise OutputError(f"{path}: there is nothing to write")
+
+
+def open_written(path: Path) -> xr.Dataset:
+    """A netCDF file of ours, read as it is used. Until then the file is not held open."""
+    with xr.open_dataset(path.absolute(), engine="netcdf4") as dataset:
+        return dataset
 
 
 def _file_attrs(dataset: xr.Dataset) -> dict[str, object]:

@@ -36,8 +36,17 @@ def recognises(file: InputFile) -> bool:
 
 
 def read(file: InputFile, options: ReadOptions) -> Source:
-    variables, root_attrs = _variables(file)
-    name = _choose(variables, options.dataset, file)
+    return variable_source(*_variables(file), file, options)
+
+
+def variable_source(
+    variables: Mapping[str, Any],
+    root_attrs: Mapping[str, Any],
+    file: InputFile,
+    options: ReadOptions,
+) -> Source:
+    """What the right variable holds. Each has a shape, a dtype, a size, attrs, and slices."""
+    name = choose_variable(variables, options.dataset, file)
     variable, origin = variables[name], f"{file}, variable '{name}'"
     group, leaf = posixpath.split(name)
     if leaf.lower() in SAMPLES_NAMES:
@@ -48,7 +57,7 @@ def read(file: InputFile, options: ReadOptions) -> Source:
         source = array_source(variable, origin, options)
 
     if isinstance(source, Samples):
-        return replace(source, **_stated(root_attrs | dict(variable.attrs), origin))
+        return replace(source, **_stated({**root_attrs, **variable.attrs}, origin))
     assert isinstance(source, Spectra)
     if variable.shape != (source.count, *source.shape):  # one ray, with no axis of time
         return source
@@ -71,7 +80,7 @@ def _variables(file: InputFile) -> tuple[dict[str, Any], dict[str, Any]]:
     return variables, dict(root.attrs)
 
 
-def _choose(variables: Mapping[str, Any], wanted: str | None, file: InputFile) -> str:
+def choose_variable(variables: Mapping[str, Any], wanted: str | None, file: InputFile) -> str:
     if wanted and wanted.strip("/") in variables:
         return wanted.strip("/")
     for names in [(wanted.lower(),)] if wanted else [SPECTRA_NAMES, SAMPLES_NAMES]:

@@ -13,9 +13,10 @@ from dopplerkit.formats.reader import Rank, Reader
 from dopplerkit.formats.sources import Spectra
 from dopplerkit.formats.text.decoding import head_lines
 from dopplerkit.formats.text.layout import find_numbers
-from dopplerkit.formats.text.matrix import matrix_blocks
+from dopplerkit.formats.text.matrix import count_rows, matrix_blocks
 
 FEWEST_BINS = 4
+FIRST_LINES = 16  # enough to see a heading, and whether the rows are numbered
 
 
 def recognises(file: InputFile) -> bool:
@@ -25,7 +26,7 @@ def recognises(file: InputFile) -> bool:
 
 def read(file: InputFile, options: ReadOptions) -> Spectra:
     profile = options.profile
-    first = next(matrix_blocks(file.path), None)
+    first = next(matrix_blocks(file.path, lines=FIRST_LINES), None)
     if first is None:
         raise InputError(f"{file}: has no whole row of numbers")
     heading = int(_is_axis(first[0]))
@@ -49,7 +50,7 @@ def read(file: InputFile, options: ReadOptions) -> Spectra:
         if len(held):
             warn(f"{file}: the last {len(held)} rows make no whole ray of {rows_a_ray} gates")
 
-    return Spectra(pieces, None, shape)
+    return Spectra(pieces, None, shape, about=(count_rows(file.path) - heading) // rows_a_ray)
 
 
 def _is_axis(row: np.ndarray) -> bool:

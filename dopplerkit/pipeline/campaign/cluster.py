@@ -1,0 +1,106 @@
+"""Work on Dask: in local processes, or on a cluster that is running."""
+
+import logging
+import threading
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
+from itertools import islice
+from typing import Any
+
+from dopplerkit.errors import BackendError, InputError, require
+from dopplerkit.pipeline.campaign.task import BAD_FILE, Place, Work, perform
+
+CONNECT_SECONDS = 10
+FIRST_WORKER_SECONDS = 300  # a batch system may take a while
+TASKS_A_WORKER = 3  # under way at a time: enough that none idles, and memory stays flat
+
+_ONE_AT_A_TIME = threading.Lock()  # a worker has one engine, and HDF5 is not safe in threads
+_KEPT: dict[Any, Any] = {}
+
+
+class Cluster(ExitStack):
+    """A connection to Dask. Local workers end with it; a cluster's go on."""
+
+    def __init__(self, workers: int | None, scheduler: str | None) -> None:
+        super().__init__()
+        self._dask = require("distributed", "dask", "--scheduler" if scheduler else "--workers")
+        with ExitStack() as stack:
+            address = scheduler or stack.enter_context(self._local(workers))
+            try:
+                self._client = stack.enter_context(
+                    self._dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+                )
+                self._client.wait_for_workers(1, FIRST_WORKER_SECONDS)
+            except (OSError, ValueError) as error:
+                raise BackendError(f"no Dask workers at {scheduler}: {error}") from error
+            self.push(stack.pop_all())
+
+    def _local(self, workers: int | None) -> Any:
+        return self._dask.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
+
+    def map(self, work: Work, items: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:
+        """For each (label, item), as it ends: the label, and the pieces or the file's error."""
+        waiting, labels = iter(items), {}
+        running = self._dask.as_completed(loop=self._client.loop)
+        while True:
+            ranks = self._ranks()
+            room = TASKS_A_WORKER * max(1, len(ranks)) - len(labels)
+            for label, item in islice(waiting, max(0, room)):
+                # In a closure, or Dask would search the arguments for tasks.
+                future = self._client.submit(_as_task(work, item, ranks), pure=False)
+                labels[future.key] = label
+                running.add(future)
+            if not labels:
+                return
+            future = next(running)
+            yield labels.pop(future.key), self._outcome(future)
+
+    def _ranks(self) -> dict[Any, int]:
+        """Each worker's number on its machine, by its name, which outlasts a restart."""
+        workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
+        ranks, seen = {}, Counter[str]()
+        for worker in sorted(workers, key=lambda worker: str(worker["name"])):
+            ranks[worker["name"]] = seen[worker["host"]]
+            seen[worker["host"]] += 1
+        return ranks
+
+    def _outcome(self, future: Any) -> Any:
+        from concurrent.futures import CancelledError
+
+        try:
+            return future.result()
+        except BAD_FILE as error:
+            return error
+        except self._dask.KilledWorker:
+            return InputError("every worker that took it died")
+        except CancelledError as error:
+            raise BackendError(
+                f"Dask gave up the work; a rerun goes on from here: {error}"
+            ) from error
+
+
+def _as_task(work: Work, item: Any, ranks: Mapping[Any, int]) -> Any:
+    def dopplerkit() -> list[Any]:  # the name that Dask's dashboard shows
+        return _on_worker(work, item, ranks)
+
+    return dopplerkit
+
+
+def _on_worker(work: Work, item: Any, ranks: Mapping[Any, int]) -> list[Any]:
+    from distributed import get_worker
+
+    worker = get_worker()
+    place = Place(threads=worker.state.nthreads, rank=ranks.get(worker.name, 0), kept=_KEPT)
+    pieces: list[Any] = []
+    with _ONE_AT_A_TIME:
+        perform(work, item, place, pieces.append)
+    return pieces

@@ -1,0 +1,51 @@
+"""Any file that we read, in one of the formats that we write."""
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import xarray as xr
+
+from dopplerkit.formats.atomic import check_output
+from dopplerkit.formats.joining import concatenate
+from dopplerkit.formats.opening import open_dataset, read_pieces
+from dopplerkit.formats.options import ReadOptions
+from dopplerkit.formats.paths import Paths
+from dopplerkit.formats.writing import time_pieces
+from dopplerkit.pipeline.campaign import Campaign
+from dopplerkit.profile.loading import Overrides, ProfileLike
+
+
+def convert(
+    inputs: Paths | xr.Dataset,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    cfradial: bool = False,
+    profile: ProfileLike | None = None,
+    overrides: Overrides | None = None,
+    overwrite: bool = False,
+    **reading: Any,
+) -> xr.Dataset:
+    """Write rays, spectra or results as our netCDF or CSV, or rays as CfRadial.
+
+    Several files are joined along time. ``reading`` is as for ``open_dataset``.
+    """
+    options = ReadOptions.of(profile, overrides, **reading)
+    if cfradial and output is not None:
+        check_output(output, overwrite=overwrite, suffixes=[".nc"])
+
+    def pieces(campaign: Campaign) -> Iterator[xr.Dataset]:
+        if isinstance(inputs, xr.Dataset):
+            return time_pieces(inputs)
+        if len(paths := campaign.files(inputs)) == 1:
+            return read_pieces(paths[0], options)
+        return time_pieces(open_dataset(paths, profile=options.profile, **reading))
+
+    with Campaign(output, overwrite=overwrite) as campaign:
+        if not cfradial or output is None:
+            return campaign.deliver(pieces(campaign))
+        from dopplerkit.formats.cfradial_writer import write_cfradial
+
+        rays = concatenate(list(pieces(campaign)))
+        write_cfradial(rays, output, overwrite=overwrite)
+        return rays

@@ -1,0 +1,80 @@
+"""The main job: raw samples or stored spectra to rays."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import xarray as xr
+
+from dopplerkit.engine.clock import TimeLike
+from dopplerkit.errors import InputError
+from dopplerkit.formats.joining import Chain
+from dopplerkit.pipeline.campaign import Campaign
+from dopplerkit.pipeline.rays import Recipe, plan, ray_pieces
+from dopplerkit.pipeline.rays.recipe import NO_DELAY
+from dopplerkit.profile.loading import Overrides, ProfileLike
+
+
+def process(
+    inputs: Any,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    profile: ProfileLike | None = None,
+    overrides: Overrides | None = None,
+    spectra: bool = False,
+    start_time: TimeLike | None = None,
+    pointing: str | os.PathLike[str] | None = None,
+    backend: str = "auto",
+    threads: int | None = None,
+    device: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[float], None] | None = None,
+    overwrite: bool = False,
+    **reading: Any,
+) -> xr.Dataset:
+    """Find each ray's velocities, width, SNR, noise and flags.
+
+    ``inputs`` is a file, a folder, a glob or a list of them; an array or a buffer of samples; an
+    array of spectra; or a dataset with ``spectrum``. ``spectra`` keeps the spectra in the result.
+    With a netCDF ``output``, memory stays flat, and the result is read from it as it is used.
+    Among several files a bad one is warned of, and named in the attribute ``skipped_files``.
+    ``reading`` is as for ``open_dataset``, and also ``skip_bytes``, ``channels`` and ``channel``.
+    """
+    recipe = Recipe.of(
+        profile,
+        overrides,
+        spectra=spectra,
+        start_time=start_time,
+        pointing=pointing,
+        backend=backend,
+        threads=threads,
+        device=device,
+        **reading,
+    )
+    with Campaign(
+        output, overwrite=overwrite, workers=workers, scheduler=scheduler, progress=progress
+    ) as campaign:
+        return campaign.deliver(processed(inputs, recipe, campaign))
+
+
+def processed(inputs: Any, recipe: Recipe, campaign: Campaign) -> Iterator[xr.Dataset]:
+    """The rays of all the inputs, a piece at a time."""
+    portions = plan(inputs, recipe, campaign)
+    # Delays are added afterwards, so that mending one file does not undo the work on later ones.
+    # Only a series of the attitude needs them sooner.
+    items = portions if recipe.pointing else [replace(p, delay=NO_DELAY) for p in portions]
+    delays = {item: p.delay - item.delay for item, p in zip(items, portions, strict=True)}
+    chain = Chain()
+    for result in campaign.run(partial(ray_pieces, recipe), items, by_time=False):
+        for rays in result:
+            if result.path in campaign.skipped:
+                break
+            if delay := delays[result.item]:
+                rays = rays.assign_coords(time=rays["time"].copy(data=rays["time"].values + delay))
+            try:
+                yield chain.link(rays, result.path)
+            except InputError as error:
+                campaign.skip(result.path, error)

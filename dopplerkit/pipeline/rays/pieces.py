@@ -1,0 +1,129 @@
+"""The rays of one portion, in datasets of a few megabytes."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import fields
+from typing import TypeVar
+
+import numpy as np
+import xarray as xr
+
+from dopplerkit.engine.clock import utc_time
+from dopplerkit.engine.moments import Moments
+from dopplerkit.errors import InputError, warn
+from dopplerkit.formats.pointing_table import read_pointing
+from dopplerkit.formats.rays import ray_dataset
+from dopplerkit.formats.reader import blaming
+from dopplerkit.formats.sources import Samples, Spectra
+from dopplerkit.formats.writing import time_pieces
+from dopplerkit.pipeline.campaign.task import here
+from dopplerkit.pipeline.rays.capture import Capture, open_capture
+from dopplerkit.pipeline.rays.recipe import Portion, Recipe
+from dopplerkit.pipeline.rays.stored import stored_rays
+from dopplerkit.profile.measured import PointingTable
+from dopplerkit.profile.schema import Profile
+
+# Making and writing a dataset takes as long as the engine needs for tens of megabytes of samples.
+DATASET_BYTES = 2**22
+MOST_PUSHES = 256
+
+Piece = TypeVar("Piece")
+
+
+def ray_pieces(recipe: Recipe, portion: Portion) -> Iterator[xr.Dataset]:
+    """At least one dataset of rays. Their values don't depend on how an input is portioned."""
+    with open_capture(recipe, portion) as capture:
+        if isinstance(capture, xr.Dataset):
+            rays = capture.isel(time=slice(portion.start, portion.stop))
+            yield from _blamed(time_pieces(rays), portion.path)
+            return
+        table = _pointing(recipe, capture)
+        start_time = utc_time(capture.start_time) + portion.delay
+        if isinstance(capture.source, Samples):
+            moments = _pushed(capture.source, capture, recipe, portion, start_time)
+            batches = _batches(moments, ray_bytes(capture.profile, recipe))
+            pieces = (ray_dataset(batch, capture.profile, table) for batch in batches)
+        else:
+            stored = _stored(capture.source, capture, portion)
+            pieces = stored_rays(stored, capture, recipe, table, portion.start, start_time)
+        count = 0
+        for piece in pieces:
+            count += piece.sizes["time"]
+            yield piece
+        if not count:
+            raise InputError(f"{capture.origin}: holds no whole ray")
+        if table and not table.is_series and capture.rays is None and table.rows != count:
+            raise InputError(
+                f"{table.origin}: {table.rows:,} rows for {count:,} rays; it needs one each"
+            )
+
+
+def ray_bytes(profile: Profile, recipe: Recipe) -> int:
+    """About what one ray takes in a dataset."""
+    gates = profile.gates.count if profile.gates else 1
+    return 64 + gates * (32 + 4 * profile.bins * recipe.spectra)
+
+
+def _pointing(recipe: Recipe, capture: Capture) -> PointingTable | None:
+    if recipe.pointing is None:
+        return None
+    options = recipe.options
+    return read_pointing(
+        recipe.pointing, rays=capture.rays, columns=options.columns, date_order=options.date_order
+    )
+
+
+def _pushed(
+    samples: Samples, capture: Capture, recipe: Recipe, portion: Portion, start_time: np.datetime64
+) -> Iterator[Moments]:
+    profile = capture.profile
+    length, components = profile.ray_length, profile.digitizer.sample.components
+    first, stop = portion.start * length, None if portion.stop is None else portion.stop * length
+    count, done = (stop or samples.count or 0) - first, 0
+    with recipe.engine(profile) as engine:
+        engine.reset(start_time, portion.start)
+        for piece in _blamed(samples.pieces(first, stop), capture.origin):
+            if len(moments := engine.push(piece)):
+                yield moments
+            done += piece.size // components
+            here().progress(done / max(count, done))
+    if done < length:
+        raise InputError(
+            f"{capture.origin}: has {done:,} samples, fewer than the {length:,} of one ray"
+        )
+    if rest := done % length:
+        warn(
+            f"{capture.origin}: the last {rest:,} samples make no whole ray of {length:,}, "
+            f"and are left out"
+        )
+
+
+def _stored(spectra: Spectra, capture: Capture, portion: Portion) -> Iterator[xr.Dataset]:
+    count, done = (portion.stop or spectra.count or spectra.about or 0) - portion.start, 0
+    for piece in _blamed(spectra.pieces(portion.start, portion.stop), capture.origin):
+        yield piece
+        done += piece.sizes["time"]
+        here().progress(done / max(count, done))
+
+
+def _blamed(pieces: Iterable[Piece], origin: object) -> Iterator[Piece]:
+    with blaming(origin):
+        yield from pieces
+
+
+def _batches(pushes: Iterable[Moments], ray_bytes: int) -> Iterator[Moments]:
+    held, rays = [], 0
+    for moments in pushes:
+        held.append(moments)
+        rays += len(moments)
+        if rays * ray_bytes >= DATASET_BYTES or len(held) >= MOST_PUSHES:
+            yield _joined(held)
+            held, rays = [], 0
+    if held:
+        yield _joined(held)
+
+
+def _joined(parts: Sequence[Moments]) -> Moments:
+    if len(parts) == 1:
+        return parts[0]
+    names = [field.name for field in fields(Moments) if getattr(parts[0], field.name) is not None]
+    return Moments(**{n: np.concatenate([getattr(part, n) for part in parts]) for n in names})

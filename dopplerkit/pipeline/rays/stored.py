@@ -1,0 +1,130 @@
+"""Stored spectra to rays that keep what the file says of time, beam and the maker's values."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from dopplerkit.datasets import RAY_VARIABLES, describe
+from dopplerkit.engine.backends.protocol import ESTIMATES
+from dopplerkit.engine.moments import Moments
+from dopplerkit.errors import warn
+from dopplerkit.formats.rays import MOMENT_VARIABLES, ray_dataset
+from dopplerkit.pipeline.rays.capture import Capture
+from dopplerkit.pipeline.rays.recipe import Recipe
+from dopplerkit.profile.frames import FRAMES, beam_vectors
+from dopplerkit.profile.measured import PointingTable
+from dopplerkit.quality import Quality
+
+# What a spectrum does not show, and so can't be found again.
+KEPT_FLAGS = np.uint16(Quality.CLIPPED | Quality.GAP | Quality.REJECTED)
+REMADE = {*MOMENT_VARIABLES, "time", "spectrum", "velocity", "background"}
+ANGLES = {"azimuth", "elevation"}
+NOT_CARRIED = ("history", "title", "skipped_files", "velocity_sign")
+
+
+def stored_rays(
+    pieces: Iterable[xr.Dataset],
+    capture: Capture,
+    recipe: Recipe,
+    table: PointingTable | None,
+    first_ray: int,
+    start_time: np.datetime64,
+) -> Iterator[xr.Dataset]:
+    """A dataset of rays for each piece of spectra."""
+    profile, ray = capture.profile, first_ray
+    with recipe.engine(profile) if recipe.moments else nullcontext() as engine:
+        for piece in pieces:
+            if ray == first_ray:
+                _say_disagreements(piece, capture)
+            index = np.arange(ray, ray := ray + piece.sizes["time"])
+            spectra = _flattened(piece)
+            moments = engine.moments(spectra) if engine else _unestimated(spectra.shape[:-1])
+            if is_timed(piece):
+                time = piece["time"].values.astype("M8[ns]")
+            else:
+                time = start_time + np.rint(profile.ray_seconds(index) * 1e9).astype("m8[ns]")
+            moments = replace(
+                moments,
+                quality=moments.quality | _stored_flags(piece),
+                index=index,
+                time=time,
+                spectra=np.asarray(piece["spectrum"], np.float32) if recipe.spectra else None,
+            )
+            rays = _with_own(ray_dataset(moments, profile, table), piece, aimed=_aims(table))
+            if recipe.spectra and "background" in piece.variables:  # by ray: files differ in it
+                background = piece.variables["background"]
+                rays["background"] = background.set_dims({"time": len(index), **background.sizes})
+            yield rays if engine else rays.drop_vars(MOMENT_VARIABLES.keys() - {"quality"})
+
+
+def is_timed(piece: xr.Dataset) -> bool:
+    return "time" in piece.variables and piece["time"].dtype.kind == "M"
+
+
+def _say_disagreements(piece: xr.Dataset, capture: Capture) -> None:
+    if is_timed(piece) and capture.start_time is not None:
+        warn(f"{capture.origin}: has a time for each ray, so --start-time is not used")
+    if "velocity" not in piece.variables or piece["velocity"].dims != ("bin",):
+        return
+    own, ours = piece["velocity"].values, capture.profile.velocity
+    if not np.allclose(own, ours, rtol=0, atol=abs(ours[1] - ours[0]) / 100):
+        warn(
+            f"{capture.origin}: its bins run from {own[0]:.4g} to {own[-1]:.4g} m/s, but "
+            f"the profile's from {ours[0]:.4g} to {ours[-1]:.4g}; the profile's are used"
+        )
+
+
+def _flattened(piece: xr.Dataset) -> NDArray[np.float32]:
+    """The spectra, divided by the shape of any background."""
+    spectrum = piece.variables["spectrum"]
+    with np.errstate(all="ignore"):  # what is no number ends as a flag
+        if (background := piece.variables.get("background")) is not None:
+            spectrum = (spectrum / (background / background.mean("bin"))).transpose(*spectrum.dims)
+        return np.asarray(spectrum.values, np.float32)
+
+
+def _unestimated(shape: tuple[int, ...]) -> Moments:
+    blank = np.broadcast_to(np.float32(np.nan), shape)
+    names = (*ESTIMATES, "velocity", "index", "time")
+    return Moments(**dict.fromkeys(names, blank), quality=np.zeros(shape, np.uint16))
+
+
+def _stored_flags(piece: xr.Dataset) -> NDArray[np.uint16] | np.uint16:
+    flags = piece.variables.get("quality")
+    if flags is None or not flags.attrs.get("flag_meanings", "").startswith("no_signal"):
+        return np.uint16(0)  # another maker's bits mean other things
+    return flags.values.astype(np.uint16) & KEPT_FLAGS
+
+
+def _aims(table: PointingTable | None) -> bool:
+    return table is not None and bool(table.columns.keys() - {"time", "seconds", "focus"})
+
+
+def _with_own(rays: xr.Dataset, piece: xr.Dataset, *, aimed: bool) -> xr.Dataset:
+    """The file's beams go before the profile's model, and a table's before both."""
+    own = {
+        name: variable
+        for name, variable in piece.variables.items()
+        if name not in REMADE
+        and "bin" not in variable.dims
+        and not (aimed and name in rays.variables and name != "range")
+    }
+    attrs = {name: value for name, value in piece.attrs.items() if name not in NOT_CARRIED}
+    if not own and not attrs:
+        return rays
+    attrs |= rays.attrs
+    if own.keys() >= ANGLES:
+        rays = rays.drop_vars(["beam", "beam_number"], errors="ignore")
+        frame = piece.attrs.get("frame", attrs.get("frame"))
+        if frame in FRAMES:
+            beam = beam_vectors(own["azimuth"].values, own["elevation"].values, frame)
+            own.setdefault("beam", xr.Variable(("time", "xyz"), beam))
+            attrs["frame"] = frame
+    coords = {name: own.pop(name) for name in list(own) if name in piece.coords or name == "range"}
+    rays = rays.assign(own).assign_coords(coords).drop_encoding()
+    rays.attrs = attrs
+    return describe(rays, "rays", RAY_VARIABLES)
