@@ -20,6 +20,12 @@ def sample_length(profile: Profile) -> float:
     return SPEED_OF_LIGHT / 2 / profile.digitizer.sample_rate_hz
 
 
+def sample_ranges(profile: Profile, samples: ArrayLike) -> NDArray[np.float64]:
+    """The distances that these samples of a pulse's record come from, each at its middle."""
+    assert profile.gates is not None
+    return (np.asarray(samples) + 0.5 - profile.gates.zero_sample) * sample_length(profile)
+
+
 def pulse_radius(profile: Profile) -> float:
     """The distance in range at which a Gaussian pulse's power has fallen to 1/e."""
     assert profile.pulse is not None
