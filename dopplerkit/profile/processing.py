@@ -1,10 +1,10 @@
-"""The tables that steer the engine: ``[spectrum]`` and ``[moments]``."""
+"""The tables that steer the engine: ``[spectrum]``, ``[moments]`` and ``[cleaning]``."""
 
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from dopplerkit.profile.section import Count, Number, Positive, Section
+from dopplerkit.profile.section import Count, NotNegative, Number, Positive, Section
 
 MAX_FFT_SIZE = 2**20
 MAX_AVERAGES = 10**8
@@ -19,6 +19,7 @@ def _ordered(band: tuple[float, float]) -> tuple[float, float]:
     return band
 
 
+FalseAlarmRate = Annotated[Number, Field(ge=1e-12, le=0.5)]
 Band = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
 
 
@@ -36,7 +37,19 @@ class MomentSettings(Section):
     """From a spectrum to its line's moments."""
 
     estimator: Estimator = "centroid"
-    false_alarm_rate: Annotated[Number, Field(ge=1e-12, le=0.5)] = 1e-3
+    false_alarm_rate: FalseAlarmRate = 1e-3
     ignore_dc: bool | None = None  # by default, for real or unsigned samples
     ignore_hz: tuple[Band, ...] = ()
     ignore_m_s: tuple[Band, ...] = ()
+
+
+class CleaningSettings(Section):
+    """How clutter is told from wind."""
+
+    # Of two separate lines, if one is as slow as a blade and neither is plainly clutter.
+    wins: Literal["fastest", "strongest"] = "fastest"
+    blade_m_s: NotNegative | None = None  # by default 4 for CW, unless on the ground; else 0
+    # A slow line whose peak stands this high above the floor is a solid body.
+    solid_db: Annotated[Number, Field(ge=0, le=200)] | None = None  # 17 with blades, else 25
+    # Far lower than for single rays: one false line spoils the variance of thousands.
+    false_alarm_rate: FalseAlarmRate = 1e-7

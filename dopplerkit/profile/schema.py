@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from dopplerkit.profile.frames import Frame
 from dopplerkit.profile.hardware import Digitizer, Gates, Laser, Mount, Pulse
-from dopplerkit.profile.processing import MomentSettings, SpectrumSettings
+from dopplerkit.profile.processing import CleaningSettings, MomentSettings, SpectrumSettings
 from dopplerkit.profile.scans import AnyScan
 from dopplerkit.profile.section import Section
 
@@ -28,6 +28,7 @@ class Profile(Section):
     scan: AnyScan | None = None
     mount: Mount = Mount()
     moments: MomentSettings = MomentSettings()
+    cleaning: CleaningSettings = CleaningSettings()
 
     @model_validator(mode="after")
     def _gates_fit(self) -> Self:
