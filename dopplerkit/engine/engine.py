@@ -11,6 +11,7 @@ from dopplerkit.engine.arrays import LossyCastError, sample_bytes, spectra_cube
 from dopplerkit.engine.backends.choice import make_backend
 from dopplerkit.engine.backends.protocol import ESTIMATES, Array, Results
 from dopplerkit.engine.clock import TimeLike, utc_time
+from dopplerkit.engine.devices import beside, borrowed, is_on_gpu
 from dopplerkit.engine.framing import Framer
 from dopplerkit.engine.layout import Layout
 from dopplerkit.engine.moments import Moments
@@ -43,7 +44,7 @@ class Engine:
         self.profile = load_profile(profile)
         self._start_time = utc_time(start_time)
         self._keep_spectra = keep_spectra
-        self._threads, self._device = _thread_count(threads), device
+        self._threads, self._device = thread_count(threads), device
         self._layout = Layout.of(self.profile)
         self._backend = make_backend(
             backend, self._layout, Search.of(self.profile), threads=self._threads, device=device
@@ -71,7 +72,8 @@ class Engine:
     def spectra(self, samples: Any) -> Array:
         """The float32 (ray[, gate], bin) spectra of a capture's whole rays, in counts²/Hz."""
         try:
-            data = sample_bytes(samples, self.profile)
+            with borrowed(samples, self._backend) as array:
+                data = sample_bytes(array, self.profile)
         except LossyCastError:
             return self._for_floats().spectra(samples)
         ray_nbytes = self.profile.ray_nbytes
@@ -85,7 +87,8 @@ class Engine:
             warn(f"the last {rest:,} bytes make no whole ray of {ray_nbytes:,}, and are left out")
         shape = (rays, *self.profile.spectrum_shape)
         if not rays:
-            return np.empty(shape, np.float32)
+            with borrowed(data, self._backend):
+                return beside(np.empty(shape, np.float32), data)
         results = self._backend.feed(
             data[: rays * ray_nbytes], self._backend.new_sums(), 0, spectra=True, moments=False
         )
@@ -94,23 +97,26 @@ class Engine:
 
     def moments(self, spectra: Any) -> Moments:
         """The moments of (ray[, gate], bin) spectra, in any linear unit of power."""
-        cube = spectra_cube(spectra, self.profile)
-        if not len(cube):
-            return self._no_rays
-        return self._as_moments(self._backend.moments(cube), np.arange(len(cube)))
+        with borrowed(spectra, self._backend) as array:
+            cube = spectra_cube(array, self.profile)
+            if not len(cube):
+                return self._no_rays_beside(cube)
+            return self._as_moments(self._backend.moments(cube), np.arange(len(cube)))
 
     def push(self, chunk: Any) -> Moments:
         """Take the next samples, of any length, and give the rays that they complete."""
         first, parts = self._framer.ray, []
-        for records, done in self._framer.cut(sample_bytes(chunk, self.profile)):
-            results = self._backend.feed(
-                records, self._sums, done, spectra=self._keep_spectra, moments=True
-            )
-            if results is not None:
-                parts.append(results)
-        if not parts:
-            return self._no_rays
-        return self._as_moments(_join(parts), np.arange(first, self._framer.ray))
+        with borrowed(chunk, self._backend) as array:
+            data = sample_bytes(array, self.profile)
+            for records, done in self._framer.cut(data):
+                results = self._backend.feed(
+                    records, self._sums, done, spectra=self._keep_spectra, moments=True
+                )
+                if results is not None:
+                    parts.append(_beside(results, data))
+            if not parts:
+                return self._no_rays_beside(data)
+            return self._as_moments(_join(parts), np.arange(first, self._framer.ray))
 
     def gap(self, samples: int) -> Moments:
         """Report samples lost before the next chunk, so that later rays keep their time.
@@ -148,7 +154,10 @@ class Engine:
             spectra=spectra,
         )
 
-    def _lost(self, index: list[int]) -> Moments:
+    def _no_rays_beside(self, data: Array) -> Moments:
+        return self._lost([], data) if is_on_gpu(data) else self._no_rays
+
+    def _lost(self, index: list[int], like: Array = None) -> Moments:
         shape = (len(index), self._layout.gates)
         results = Results(
             np.full((len(ESTIMATES), *shape), np.nan, np.float32),
@@ -157,7 +166,7 @@ class Engine:
             if self._keep_spectra
             else None,
         )
-        return self._as_moments(results, np.array(index, np.int64))
+        return self._as_moments(_beside(results, like), np.array(index, np.int64))
 
     def _for_floats(self) -> "Engine":
         """A twin for arrays whose values the profile's integers can't hold."""
@@ -166,6 +175,11 @@ class Engine:
             profile = load_profile(self.profile, {"digitizer.sample_type": sample_type})
             self._float_engine = Engine(profile, self.backend, self._threads, device=self._device)
         return self._float_engine
+
+
+def _beside(results: Results, data: Array) -> Results:
+    """Records that were held back are fed from the host, even if their chunk lay on a GPU."""
+    return Results(*(beside(array, data) for array in results)) if is_on_gpu(data) else results
 
 
 def _join(parts: list[Results]) -> Results:
@@ -185,7 +199,7 @@ def _whole_number(what: str, value: int) -> int:
     return operator.index(value)
 
 
-def _thread_count(threads: int | None) -> int:
+def thread_count(threads: int | None) -> int:
     if threads is None:
         # A batch job may be given fewer cores than its node has.
         affinity = getattr(os, "sched_getaffinity", None)

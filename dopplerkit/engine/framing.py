@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from dopplerkit.engine.devices import on_host
 from dopplerkit.engine.layout import Layout
 
 Bytes = NDArray[np.uint8]
@@ -58,7 +59,7 @@ class Framer:
         return range(first, self.ray)
 
     def _hold(self, data: Bytes) -> None:
-        self._tail[self._held : self._held + len(data)] = data
+        self._tail[self._held : self._held + len(data)] = on_host(data)
         self._held += len(data)
 
     def _advance(self, nbytes: int) -> int:

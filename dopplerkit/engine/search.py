@@ -13,6 +13,7 @@ from dopplerkit.profile.schema import Profile
 # The constants of the method. backends/reference/moments.py shows what each does.
 FEWEST_BINS = 3
 TINY = 1e-12
+ROUNDING = 1e-6
 SEGMENTS = 8
 OUTLIER_SIGMAS = 5.0
 MOST_ROUNDS = 3

@@ -16,6 +16,7 @@ from dopplerkit.engine.search import (
     MARGIN_DIVISOR,
     MOST_ROUNDS,
     OUTLIER_SIGMAS,
+    ROUNDING,
     SEGMENTS,
     TINY,
     Search,
@@ -103,7 +104,7 @@ def rough_floor(power: Floats) -> Floor:
 def line_around(top: int, power: Floats, floor: float, search: Search) -> Line:
     """The bins round the top out to where the unsmoothed spectrum meets the floor, and more."""
     furthest = (len(power) - 1) // 2 if search.circular else len(power) - 1
-    level = floor + search.leakage * (power[top] - floor)
+    level = floor * (1 + ROUNDING) + search.leakage * (power[top] - floor)
     steps = np.arange(1, furthest + 1)
     above = [take(power, top + side * steps, search) > level for side in (-1, 1)]
     core = np.cumprod(above, axis=1).sum(axis=1)

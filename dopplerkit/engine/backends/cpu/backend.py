@@ -1,0 +1,117 @@
+"""The CPU backend: picks a kernel, and shares rays or gates among threads."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dopplerkit.engine.backends.cpu.fused import FusedKernel
+from dopplerkit.engine.backends.cpu.library import LibraryKernel
+from dopplerkit.engine.backends.cpu.line import new_room
+from dopplerkit.engine.backends.cpu.moments import estimate_all
+from dopplerkit.engine.backends.cpu.sums import NO_RAYS, Sums
+from dopplerkit.engine.backends.cpu.threads import Threads
+from dopplerkit.engine.backends.protocol import ESTIMATES, Results
+from dopplerkit.engine.layout import Layout
+from dopplerkit.engine.search import Search
+from dopplerkit.jit import compiled_for
+
+Floats = NDArray[np.float32]
+Flags = NDArray[np.uint16]
+# The least work that pays for waking a thread, about 0.1 ms.
+THREAD_POINTS = 2**19
+THREAD_BINS = 2**17
+
+
+class CpuBackend:
+    name = "cpu"
+
+    def __init__(self, layout: Layout, search: Search, threads: int) -> None:
+        self._layout, self._search, self._threads = layout, search, Threads(threads)
+        self._kind = FusedKernel if FusedKernel.suits(layout) else LibraryKernel
+        # One each for a thread. Those beyond the first are made when there is work for them.
+        self._kernels, self._rooms = [self._kind(layout)], [new_room(layout.bins)]
+        self._spare_sums: list[Sums] = []
+        self.step = self._kernels[0].step
+        self._record_nbytes, self._all_gates = layout.record_nbytes, range(layout.gates)
+        self._thread_records = -(-THREAD_POINTS // (layout.gates * layout.fft_size))
+        spectra, flags = NO_RAYS
+        self._estimate = compiled_for(
+            estimate_all, 0, 0, self._rooms[0], spectra, spectra, flags, *search
+        )
+
+    def new_sums(self) -> list[Sums]:
+        """In a list, so that ``feed`` can swap in those of the thread that had the last ray."""
+        return [Sums.of(self._layout, self._kernels[0].lane_floats, gates=self._layout.gates)]
+
+    def feed(
+        self,
+        samples: NDArray[np.uint8],
+        sums: list[Sums],
+        done: int,
+        *,
+        spectra: bool,
+        moments: bool,
+    ) -> Results | None:
+        layout, records = self._layout, len(samples) // self._record_nbytes
+        density, flags = NO_RAYS
+        if rays := (done + records) // layout.averages:
+            density = np.empty((rays, layout.gates, layout.bins), np.float32)
+            flags = np.empty((rays, layout.gates), np.uint16)
+        if records < 2 * self._thread_records or self._threads.count == 1:
+            self._kernels[0](samples, done, self._all_gates, density, flags, sums[0])
+        else:
+            self._share(samples, done, density, flags, sums)
+        if not rays:
+            return None
+        if not moments:
+            return Results(None, None, density)
+        return Results(self._estimates(density, flags), flags, density if spectra else None)
+
+    def moments(self, spectra: Floats) -> Results:
+        flags = np.zeros(spectra.shape[:2], np.uint16)
+        return Results(self._estimates(spectra, flags), flags, None)
+
+    def _share(
+        self, samples: NDArray[np.uint8], done: int, density: Floats, flags: Flags, sums: list[Sums]
+    ) -> None:
+        layout, records = self._layout, len(samples) // self._record_nbytes
+        touched = -(-(done + records) // layout.averages)
+        shares = self._threads.shares(max(touched, layout.gates), records // self._thread_records)
+        self._kernels += [self._kind(layout) for _ in shares[len(self._kernels) :]]
+
+        def some_gates(worker: int, gates: range) -> None:
+            self._kernels[worker](samples, done, gates, density, flags, sums[0])
+
+        def some_rays(worker: int, rays: range) -> None:
+            first, stop = (ray * layout.averages - done for ray in (rays.start, rays.stop))
+            self._kernels[worker](
+                samples[max(first, 0) * self._record_nbytes : stop * self._record_nbytes],
+                max(-first, 0),
+                self._all_gates,
+                density[rays.start :],
+                flags[rays.start :],
+                self._spare_sums[worker - 1] if worker else sums[0],
+            )
+
+        if layout.gates > touched:
+            self._threads.run(some_gates, shares)
+            return
+        spare, last = self._spare_sums, len(shares) - 2
+        spare += [self.new_sums()[0] for _ in shares[len(spare) + 1 :]]
+        self._threads.run(some_rays, shares)
+        if last >= 0:
+            sums[0], spare[last] = spare[last], sums[0]
+
+    def _estimates(self, spectra: Floats, flags: Flags) -> Floats:
+        estimates = np.empty((len(ESTIMATES), *flags.shape), np.float32)
+
+        def some(worker: int, items: range) -> None:
+            room = self._rooms[worker]
+            self._estimate(items.start, items.stop, room, spectra, estimates, flags, *self._search)
+
+        if spectra.size < 2 * THREAD_BINS:
+            some(0, range(flags.size))
+            return estimates
+        shares = self._threads.shares(flags.size, spectra.size // THREAD_BINS)
+        self._rooms += [new_room(self._layout.bins) for _ in shares[len(self._rooms) :]]
+        self._threads.run(some, shares)
+        return estimates

@@ -1,0 +1,207 @@
+"""From samples to averaged spectra in one kernel: convert, window, transform, square and sum.
+
+Each lane holds one I/Q record, or two real ones; a group of records fills the lanes. The lanes
+are added up after each batch of groups. Groups and batches count from the start of their ray,
+which fixes the order of every sum, however the stream is cut and shared among threads.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dopplerkit.engine.backends.cpu.fft import POINT, Floats, transform
+from dopplerkit.engine.backends.cpu.memory import LINE_BYTES, aligned_zeros
+from dopplerkit.engine.backends.cpu.plan import SHORTEST_RUN, SPLIT_8, plan_fft
+from dopplerkit.engine.backends.cpu.sums import CLIPPED, NO_RAYS, Sums, Weights, to_density
+from dopplerkit.engine.backends.cpu.tiles import (
+    NUMBER_TYPES,
+    read_tile,
+    store_weighted,
+    tile_maximum,
+    tile_minimum,
+    transposed,
+)
+from dopplerkit.engine.backends.cpu.vectors import (
+    LANES,
+    highest,
+    lane_numbers,
+    load,
+    lowest,
+    maximum,
+    minimum,
+    store,
+    total,
+    vector,
+    where,
+)
+from dopplerkit.engine.layout import Layout
+from dopplerkit.jit import compiled_for, inlined, kernel
+
+Bytes = NDArray[np.uint8]
+BATCH_RECORDS = 512
+LONGEST_FFT = 2**14  # beyond this, the lanes' points outgrow the cache
+MOST_RAY_POINTS = 2**20
+
+
+class Geometry(NamedTuple):
+    """Of the samples. Lengths count bytes."""
+
+    number_type: int
+    number_bytes: int
+    record_bytes: int
+    first_gate: int
+    gate_step: int
+    group: int  # records
+    averages: int
+    zero_level: float
+    clip_low: float  # less the zero level
+    clip_high: float
+
+
+class FusedKernel:
+    """One thread's kernel, with its working memory."""
+
+    @staticmethod
+    def suits(layout: Layout) -> bool:
+        size, numbers = layout.fft_size, len(layout.window) * (2 if layout.is_complex else 1)
+        return (
+            size.bit_count() == 1
+            and SHORTEST_RUN <= size <= min(LONGEST_FFT, MOST_RAY_POINTS // layout.gates)
+            and numbers >= LANES
+            and layout.averages >= _group(layout) // 4  # else most lanes would be idle
+        )
+
+    def __init__(self, layout: Layout) -> None:
+        plan = plan_fft(len(layout.window), layout.fft_size)
+        self.step, self.lane_floats = _group(layout), layout.fft_size * LANES
+        gate_step = min(layout.gate_step, layout.record_length)  # a lone gate's may be any size
+        geometry = Geometry(
+            NUMBER_TYPES.index(layout.dtype),
+            layout.dtype.itemsize,
+            layout.record_nbytes,
+            layout.first_sample * layout.sample_nbytes,
+            gate_step * layout.sample_nbytes,
+            self.step,
+            layout.averages,
+            float(layout.zero_level),
+            *(float(level - layout.zero_level) for level in layout.clip_levels),
+        )
+        turns = int(plan.steps[plan.steps[:, 0] >= SPLIT_8, 3].sum())
+        self._constants = (
+            aligned_zeros(plan.points * POINT, np.float32),
+            aligned_zeros(self.lane_floats, np.float32),
+            plan.steps,
+            plan.twiddles,
+            _cache_lines(layout, turns),
+            *Weights.of(layout, plan.frequencies),
+            *geometry,
+        )
+        examples = (np.empty(0, np.uint8), 0, 0, 0, *NO_RAYS, *Sums.of(layout, 0, gates=0))
+        self._add = compiled_for(add_records, *examples, *self._constants)
+
+    def __call__(
+        self, samples: Bytes, done: int, gates: range, spectra: Floats, flags: NDArray, sums: Sums
+    ) -> None:
+        """Add the records that follow a ray's first ``done``; write the rays that they complete."""
+        self._add(samples, done, gates.start, gates.stop, spectra, flags, *sums, *self._constants)
+
+
+def _group(layout: Layout) -> int:
+    return LANES if layout.is_complex else 2 * LANES
+
+
+def _cache_lines(layout: Layout, turns: int) -> NDArray[np.int64]:
+    """Offsets that touch all of one gate of a group, shared among so many turns."""
+    in_gate = np.arange(0, len(layout.window) * layout.sample_nbytes + LINE_BYTES - 1, LINE_BYTES)
+    lines = np.unique(np.add.outer(np.arange(_group(layout)) * layout.record_nbytes, in_gate))
+    return np.pad(lines, (0, -len(lines) % turns), "edge").reshape(turns, -1)
+
+
+@kernel(_nrt=False)
+def add_records(
+    samples: Bytes,
+    done: int,
+    first_gate: int,
+    stop_gate: int,
+    spectra: Floats,
+    flags: NDArray[np.uint16],
+    ray_power: NDArray[np.float64],
+    ray_flags: NDArray[np.uint16],
+    ray_lanes: Floats,
+    points: Floats,
+    spare_lanes: Floats,
+    steps: NDArray[np.int32],
+    twiddles: Floats,
+    lines: NDArray[np.int64],
+    window: Floats,
+    places: NDArray[np.int64],
+    scale: NDArray[np.float64],
+    *fields: Any,
+) -> None:
+    geometry = Geometry(*fields)
+    record_bytes, group = geometry.record_bytes, geometry.group
+    ray, start, left = 0, geometry.first_gate, len(samples) // record_bytes
+    while left:
+        batch_rest = min(BATCH_RECORDS - done % BATCH_RECORDS, geometry.averages - done)
+        records, opens = min(left, batch_rest), done % BATCH_RECORDS == 0
+        closes, finishes = records == batch_rest, done + records == geometry.averages
+        following = start + records * record_bytes
+
+        for gate in range(first_gate, stop_gate):
+            lanes = spare_lanes if opens and closes else ray_lanes[gate]
+            if opens:
+                lanes[:] = 0
+            if done == 0:
+                ray_power[gate], ray_flags[gate] = 0, 0
+            next_gate = start + (gate + 1) * geometry.gate_step
+            if gate + 1 == stop_gate:
+                next_gate = following + first_gate * geometry.gate_step
+            for record in range(0, records, group):
+                first = start + record * record_bytes + gate * geometry.gate_step
+                if load_group(
+                    samples, first, min(group, records - record), window, geometry, points
+                ):
+                    ray_flags[gate] = CLIPPED
+                upcoming = first + group * record_bytes if record + group < records else next_gate
+                transform(points, lanes, steps, twiddles, samples, upcoming, lines)
+            if closes:
+                for k in range(ray_power.shape[1]):
+                    ray_power[gate, k] += total(load(lanes, k * LANES))
+            if finishes:
+                to_density(ray_power[gate], Weights(window, places, scale), spectra[ray, gate])
+                flags[ray, gate] = ray_flags[gate]
+
+        start, left = following, left - records
+        ray, done = (ray + 1, 0) if finishes else (ray, done + records)
+
+
+@inlined
+def load_group(
+    samples: Bytes, first: int, records: int, window: Floats, geometry: Geometry, points: Floats
+) -> bool:
+    """Put one gate of a group's records in the lanes, windowed. Give whether one is clipped."""
+    stride, numbers = geometry.record_bytes, len(window)
+    parts = geometry.group // LANES  # real records fill the real parts, then the imaginary ones
+    high, low = vector(-np.inf), vector(np.inf)
+    for part in range(parts):
+        for tile_start in range(0, numbers, LANES):
+            number = min(tile_start, numbers - LANES)  # the last tile may overlap the one before
+            at = first + number * geometry.number_bytes
+            tile = read_tile(
+                samples,
+                at + part * LANES * stride,
+                stride,
+                at + (records - 1) * stride,
+                geometry.number_type,
+                geometry.zero_level,
+            )
+            high, low = maximum(tile_maximum(tile), high), minimum(tile_minimum(tile), low)
+            place = (number * parts + part) * LANES
+            store_weighted(points, place, parts * LANES, transposed(tile), window, number)
+        if records < (part + 1) * LANES:  # the spare lanes have repeated the last record
+            used = lane_numbers() < records - part * LANES
+            for place in range(part * LANES, numbers * parts * LANES, parts * LANES):
+                store(points, place, where(used, load(points, place), 0))
+    clip_low, clip_high = np.float32(geometry.clip_low), np.float32(geometry.clip_high)
+    return lowest(low) <= clip_low or highest(high) >= clip_high

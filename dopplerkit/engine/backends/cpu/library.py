@@ -1,0 +1,171 @@
+"""Spectra through a library's FFT, for the profiles that the fused kernel does not suit.
+
+A row is one gate of an I/Q record, or of two real ones. The library always transforms the same
+number of rows, so that a row's bits don't depend on how the stream is cut.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dopplerkit.engine.backends.cpu.memory import aligned_zeros
+from dopplerkit.engine.backends.cpu.sums import CLIPPED, NO_RAYS, Sums, Weights, to_density
+from dopplerkit.engine.layout import Layout
+from dopplerkit.jit import compiled_for, inlined, kernel
+
+Floats = NDArray[np.float32]
+Flags = NDArray[np.uint16]
+POINTS_AT_ONCE = 2**15
+LIBRARY_LANES = 16  # SciPy takes rows in vectors, and those left over through other code
+MOST_POINTS = 2**20
+
+
+class Rows(NamedTuple):
+    """Which rows one call has: gate by gate, within block by block."""
+
+    done: int  # records
+    first_gate: int
+    gates: int
+    step: int  # records in a block
+    averages: int
+
+
+class LibraryKernel:
+    """One thread's transform, with its working memory."""
+
+    lane_floats = 0
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, size = layout, layout.fft_size
+        self.step = 1 if layout.is_complex else 2
+        count = LIBRARY_LANES * max(1, POINTS_AT_ONCE // size // LIBRARY_LANES)
+        count = count if count * size <= MOST_POINTS else 1
+        rows = aligned_zeros(count * size, np.complex64).reshape(count, size)
+        self._transform, self._rows = _planned(rows), rows.view(np.float32)
+        self._clipped = np.zeros(count, np.uint16)
+        self._weights = Weights.of(layout, np.arange(size))
+        exact = np.float32 if np.can_cast(layout.dtype, np.float32) else np.float64
+        self._levels = np.array([layout.zero_level, *layout.clip_levels], exact)
+        components = 2 if layout.is_complex else 1
+        self._starts = np.array(
+            [components * (layout.first_sample + g * layout.gate_step) for g in range(layout.gates)]
+        )
+        self._native = layout.dtype.newbyteorder("=")
+        self._inputs = (self._starts, self._weights.window, self._levels, self._rows, self._clipped)
+        rows_of_none = Rows(0, 0, 0, 0, 0)
+        records = np.empty((0, 0), self._native)
+        self._fill = compiled_for(fill_rows, records, 0, 0, 0, *self._inputs, *rows_of_none)
+        outputs = NO_RAYS + Sums.of(layout, 0, gates=0)[:2]
+        inputs = (self._rows, self._clipped, 0, 0, *self._weights)
+        self._add = compiled_for(add_rows, *inputs, *outputs, *rows_of_none)
+
+    def __call__(
+        self,
+        samples: NDArray[np.uint8],
+        done: int,
+        gates: range,
+        spectra: Floats,
+        flags: Flags,
+        sums: Sums,
+    ) -> None:
+        layout, at_once = self._layout, len(self._rows)
+        records = samples.reshape(-1, layout.record_nbytes).view(layout.dtype)
+        rows = Rows(done, gates.start, len(gates), self.step, layout.averages)
+        rays, rest = divmod(done + len(records), layout.averages)
+        blocks = rays * -(-layout.averages // self.step) + (rest - done) // self.step
+        outputs = (spectra, flags, sums.power, sums.flags)
+        for first in range(0, blocks * len(gates), at_once):
+            count = min(at_once, blocks * len(gates) - first)
+            start, last = (locate.py_func(row, rows)[0] for row in (first, first + count - 1))
+            some = np.require(records[start : last + self.step], self._native, "A")
+            self._fill(some, start, first, count, *self._inputs, *rows)
+            self._add(
+                self._transform(), self._clipped, first, count, *self._weights, *outputs, *rows
+            )
+
+
+def _planned(rows: NDArray[np.complex64]) -> Callable[[], Floats]:
+    """A function that gives the transforms of the rows, and leaves the rows as they are."""
+    try:
+        import pyfftw
+    except ImportError:
+        import scipy.fft
+
+        return lambda: scipy.fft.fft(rows, workers=1).view(np.float32)
+    lines = aligned_zeros(rows.size, np.complex64).reshape(rows.shape)
+    # A measured plan is another one each time, with other last bits.
+    plan = pyfftw.FFTW(rows, lines, flags=["FFTW_ESTIMATE"])
+    return lambda: plan.execute() or lines.view(np.float32)
+
+
+@inlined
+def locate(row: int, rows: Rows) -> tuple[int, int, int, int]:
+    """A row's first record among the samples; its ray; that record within the ray; its gate."""
+    block, gate = divmod(row, rows.gates)
+    ray, block = divmod(block + rows.done // rows.step, -(-rows.averages // rows.step))
+    record = block * rows.step
+    return ray * rows.averages + record - rows.done, ray, record, rows.first_gate + gate
+
+
+@kernel(_nrt=False)
+def fill_rows(
+    records: NDArray,
+    first_record: int,
+    first: int,
+    count: int,
+    starts: NDArray[np.int64],
+    window: Floats,
+    levels: NDArray,
+    out: Floats,
+    clipped: Flags,
+    *fields: Any,
+) -> None:
+    rows, zero, low, high = Rows(*fields), levels[0], levels[1], levels[2]
+    for row in range(count):
+        record, _, within, gate = locate(first + row, rows)
+        a, points, hit = records[record - first_record, starts[gate] :], out[row], False
+        if rows.step == 1:
+            for i in range(len(window)):
+                x = levels.dtype.type(a[i])
+                points[i] = np.float32(x - zero) * window[i]
+                hit |= (x <= low) | (x >= high)
+        else:
+            paired = within + 1 < rows.averages
+            b = records[record - first_record + paired, starts[gate] :]
+            for i in range(len(window)):
+                x, y = levels.dtype.type(a[i]), levels.dtype.type(b[i])
+                points[2 * i] = np.float32(x - zero) * window[i]
+                points[2 * i + 1] = np.float32(y - zero) * window[i] * np.float32(paired)
+                hit |= (x <= low) | (x >= high) | (y <= low) | (y >= high)
+        clipped[row] = CLIPPED * hit
+
+
+@kernel(_nrt=False)
+def add_rows(
+    lines: Floats,
+    clipped: Flags,
+    first: int,
+    count: int,
+    window: Floats,
+    places: NDArray[np.int64],
+    scale: NDArray[np.float64],
+    spectra: Floats,
+    flags: Flags,
+    ray_power: NDArray[np.float64],
+    ray_flags: Flags,
+    *fields: Any,
+) -> None:
+    rows = Rows(*fields)
+    for row in range(count):
+        _, ray, within, gate = locate(first + row, rows)
+        line, power = lines[row], ray_power[gate]
+        if within == 0:
+            power[:], ray_flags[gate] = 0, 0
+        for k in range(len(power)):
+            power[k] += line[2 * k] * line[2 * k] + line[2 * k + 1] * line[2 * k + 1]
+        ray_flags[gate] |= clipped[row]
+        if within + rows.step >= rows.averages:
+            to_density(power, Weights(window, places, scale), spectra[ray, gate])
+            flags[ray, gate] = ray_flags[gate]

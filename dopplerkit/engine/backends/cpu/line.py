@@ -1,0 +1,220 @@
+"""The search for a spectrum's line, as ``reference/moments.py`` defines it.
+
+Passes over all bins are free of branches, and run a vector at a time. They work on ``room``, which
+holds the spectrum with a band's length to spare on each side: zeros, or for I/Q the band again.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dopplerkit.engine.backends.cpu.memory import aligned_zeros
+from dopplerkit.engine.backends.cpu.vectors import (
+    LANES,
+    Vector,
+    highest,
+    lane_numbers,
+    load,
+    lowest,
+    maximum,
+    minimum,
+    run_from_first,
+    run_from_last,
+    store,
+    total,
+    vector,
+    where,
+)
+from dopplerkit.engine.search import (
+    FEWEST_BINS,
+    FLOOR_DIVISOR,
+    MARGIN_DIVISOR,
+    MOST_ROUNDS,
+    OUTLIER_SIGMAS,
+    ROUNDING,
+    SEGMENTS,
+    TINY,
+    Search,
+)
+from dopplerkit.jit import inlined
+
+Floats = NDArray[np.float32]
+Run = tuple[int, int]  # the first place in ``room``, and one past the last
+f32 = np.float32
+SMALLEST = np.finfo(f32).tiny
+
+
+def new_room(bins: int) -> Floats:
+    """The segments' statistics, then three bands with some vectors to spare."""
+    return aligned_zeros(3 * (bins + 2 * LANES) + 2 * SEGMENTS + LANES, f32)
+
+
+@inlined
+def band_of(bins: int) -> Run:
+    first = (2 * SEGMENTS + bins + 2 * LANES) // LANES * LANES
+    return first, first + bins
+
+
+@inlined
+def before(room: Floats, place: int, stop: int) -> Vector:
+    """A vector of bins, with 0 from ``stop`` on."""
+    return where(lane_numbers() < stop - place, load(room, place), 0)
+
+
+@inlined
+def flatten(spectrum: Floats, gain: Floats, room: Floats, circular: bool) -> float:
+    """Put the spectrum in ``room`` as a share of its highest bin. Give that, or 0 if damaged."""
+    bins = len(spectrum)
+    first, stop = band_of(bins)
+    top, least = vector(0), vector(np.inf)
+    whole = bins // LANES * LANES
+    for k in range(0, whole, LANES):
+        store(room, first + k, load(spectrum, k) * load(gain, k))
+    for k in range(whole, bins):
+        room[first + k] = spectrum[k] * gain[k]
+    for place in range(first, stop, LANES):
+        power = before(room, place, stop)
+        top = maximum(top, where(power >= 0, power, np.inf))
+        least = minimum(least, where(power > 0, power, np.inf))
+    unit = highest(top)
+    if not SMALLEST <= unit < np.inf:
+        return f32(0)
+    scale = f32(1) / unit
+    for place in range(first, stop, LANES):
+        store(room, place, before(room, place, stop) * scale)
+    if lowest(least) * scale < TINY:
+        for k in range(bins):
+            room[first + k] = max(room[first + k], f32(TINY)) if gain[k] > 0 else f32(0)
+    if circular:
+        for place in range(first, stop, LANES):
+            store(room, place + bins, load(room, place))
+        for place in range(stop - LANES, first - LANES, -LANES):
+            store(room, place - bins, load(room, place))
+    return unit
+
+
+@inlined
+def smoothed_top(room: Floats, band: Run, tap: int) -> tuple[int, float]:
+    """The place and height of the highest smoothed bin."""
+    best, places = vector(0), vector(0)
+    for place in range(band[0], band[1], LANES):
+        power = before(room, place, band[1])
+        beside = load(room, place - tap) + load(room, place + tap)
+        smoothed = where(power > 0, power * 0.5 + beside * 0.25, 0)
+        places = where(smoothed > best, place, places)
+        best = maximum(smoothed, best)
+    height = highest(best)
+    return int(lowest(where(best >= height, places + lane_numbers(), np.inf))), height
+
+
+@inlined
+def rough_floor(room: Floats, band: Run) -> tuple[float, float, int]:
+    """A low-ranking segment's mean and scatter, and how many bins take part."""
+    length = (band[1] - band[0] + SEGMENTS - 1) // SEGMENTS
+    segments, bins = 0, f32(0)
+    for segment in range(SEGMENTS):
+        first = band[0] + segment * length
+        stop = min(first + length, band[1])
+        counts, sums, squares = vector(0), vector(0), vector(0)
+        for place in range(first, stop, LANES):
+            power = before(room, place, stop)
+            counts += where(power > 0, 1, 0)
+            sums += power
+            squares += power * power
+        count, area = total(counts), total(sums)
+        spread = total(squares) * count / (area * area)
+        room[segment] = area / count if count else f32(np.inf)
+        room[SEGMENTS + segment] = spread if count else f32(np.inf)
+        segments += count > 0
+        bins += count
+    spread = _ranked(room, SEGMENTS, (segments - 1) // 2)
+    return _ranked(room, 0, (segments - 1) // 3), np.sqrt(max(spread - f32(1), f32(0))), int(bins)
+
+
+@inlined
+def _ranked(room: Floats, first: int, rank: int) -> float:
+    """The value that sorting the segments' would put at this rank."""
+    found = vector(0)
+    for place in range(first, first + SEGMENTS, LANES):
+        values, lower = before(room, place, first + SEGMENTS), vector(0)
+        for other in range(first, first + SEGMENTS):
+            lower += where(values > room[other], 1, 0)
+        found = maximum(found, where(lower <= rank, values, 0))
+    return highest(found)
+
+
+@inlined
+def line_around(top: int, room: Floats, bins: int, floor: float, search: Search) -> tuple[Run, Run]:
+    """The line's core and its span."""
+    furthest = (bins - 1) // 2 if search.circular else bins - 1
+    level = floor * f32(1 + ROUNDING) + f32(search.leakage) * (room[top] - floor)
+    left, right, run = 0, 0, LANES
+    while run == LANES and left < furthest:
+        run = run_from_last(load(room, top - left - LANES) > level)
+        left += run
+    run = LANES
+    while run == LANES and right < furthest:
+        run = run_from_first(load(room, top + right + 1) > level)
+        right += run
+    left, right = min(left, furthest), min(right, furthest)
+    wide_left = min(left + search.margin + left // MARGIN_DIVISOR, furthest)
+    wide_right = min(right + search.margin + right // MARGIN_DIVISOR, furthest)
+    if search.symmetric:
+        wide_left = wide_right = max(wide_left, wide_right)
+    return (top - left, top + right + 1), (top - wide_left, top + wide_right + 1)
+
+
+@inlined
+def floor_outside(
+    span: Run, room: Floats, band: Run, level: float, scatter: float, search: Search
+) -> tuple[float, float]:
+    """The mean and scatter of the bins outside the line, less other lines."""
+    reach = f32(1) + f32(OUTLIER_SIGMAS / 3) * min(max(scatter, f32(search.scatter)), f32(1))
+    ceiling = level * reach * reach * reach
+    # The rest of an I/Q band runs from the line's end round to its start.
+    first, stop = (span[0], span[0] + band[1] - band[0]) if search.circular else band
+    while True:
+        quiet_bins, counts, sums, squares = vector(0), vector(0), vector(0), vector(0)
+        for place in range(first, stop, LANES):
+            power, places = before(room, place, stop), lane_numbers() + place
+            quiet = where((power > 0) & (power <= ceiling), 1, 0)
+            noise = where((places < span[0]) | (places >= span[1]), quiet, 0)
+            excess = (power - level) * noise  # small, so its squares keep their digits
+            quiet_bins += quiet
+            counts += noise
+            sums += excess
+            squares += excess * excess
+        count = total(counts)
+        if count >= max(int(total(quiet_bins)) // FLOOR_DIVISOR, FEWEST_BINS) or not span[1]:
+            break
+        span = (0, 0)  # the line leaves too few
+    shift = total(sums) / count
+    variance = max(total(squares) / count - shift * shift, f32(0))
+    return level + shift, np.sqrt(variance) / (level + shift)
+
+
+@inlined
+def threshold(scatter: float, search: Search) -> float:
+    if not scatter > search.scatter_limit:
+        return search.threshold
+    table = search.threshold_by_scatter
+    place = min(scatter, f32(1)) * (len(table) - 1)
+    below = min(int(place), len(table) - 2)
+    return max(search.threshold, table[below] + (place - below) * (table[below + 1] - table[below]))
+
+
+@inlined
+def find_line(room: Floats, bins: int, search: Search) -> tuple[bool, float, Run, Run]:
+    """Whether there is a line; the floor, which is NaN if too few bins take part; core and span."""
+    band = band_of(bins)
+    top, height = smoothed_top(room, band, search.tap)
+    floor, scatter, used = rough_floor(room, band)
+    core = span = (top, top + 1)
+    if used < FEWEST_BINS:
+        return False, f32(np.nan), core, span
+    for _ in range(MOST_ROUNDS):
+        core, span = line_around(top, room, bins, floor, search)
+        rough = floor
+        floor, scatter = floor_outside(span, room, band, floor, scatter, search)
+        if floor >= rough * f32(1 - search.scatter):
+            break
+    return height > floor * threshold(scatter, search) and room[top] > floor, floor, core, span

@@ -1,0 +1,173 @@
+"""The moments of a line, as ``reference/moments.py`` defines them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dopplerkit.engine.backends.cpu.line import Floats, Run, band_of, before, find_line, flatten
+from dopplerkit.engine.backends.cpu.vectors import (
+    LANES,
+    Vector,
+    highest,
+    lane_numbers,
+    lowest,
+    maximum,
+    prefetch,
+    total,
+    vector,
+    where,
+)
+from dopplerkit.engine.search import Search
+from dopplerkit.jit import inlined, kernel
+from dopplerkit.quality import Quality
+
+f32 = np.float32
+NO_SIGNAL, DAMAGED = int(Quality.NO_SIGNAL), int(Quality.DAMAGED)
+BAND_EDGE, IGNORED_BAND = int(Quality.BAND_EDGE), int(Quality.IGNORED_BAND)
+LINE_FLOATS = 16  # of a cache line
+SPECTRA_AHEAD = 2
+NO_LINE = (f32(np.nan),) * 5
+
+
+@kernel(_nrt=False)
+def estimate_all(
+    first: int,
+    stop: int,
+    room: Floats,
+    spectra: Floats,
+    estimates: Floats,
+    quality: NDArray[np.uint16],
+    *fields: Any,
+) -> None:
+    """Fill in the estimates of these spectra, counted over rays and gates; add to their flags."""
+    search = Search(*fields)
+    _, gates, bins = spectra.shape
+    ray, gate = divmod(first, gates)
+    for item in range(first, stop):
+        for k in range(0, bins, LINE_FLOATS):
+            prefetch(spectra, (item + SPECTRA_AHEAD) * bins + k)
+        unit = flatten(spectra[ray, gate], search.gain[gate], room, search.circular)
+        values, flags = NO_LINE, DAMAGED
+        floor = f32(np.nan)
+        if unit:
+            found, floor, core, span = find_line(room, bins, search)
+            if found:
+                values = line_moments(room, bins, floor, core, span, search)
+                flags = touches(room, bins, core)
+            elif floor > 0:
+                flags = NO_SIGNAL
+        for row, value in enumerate(values):
+            estimates[row, ray, gate] = value
+        estimates[len(values), ray, gate] = floor * unit
+        quality[ray, gate] |= flags
+        ray, gate = (ray + 1, 0) if gate + 1 == gates else (ray, gate + 1)
+
+
+@inlined
+def line_moments(
+    room: Floats, bins: int, floor: float, core: Run, span: Run, search: Search
+) -> tuple[float, float, float, float, float]:
+    """Peak, median, centroid, width and SNR."""
+    least = f32(-np.inf)
+    area, centroid, variance = central_moments(room, span, floor, least)
+    inside = core[0] - span[0] - 0.5 <= centroid <= core[1] - span[0] - 0.5
+    if not (area > 0 and variance > 0 and inside):
+        span, least = core, f32(0)  # noise swamps the margins
+        area, centroid, variance = central_moments(room, span, floor, least)
+
+    top = highest_bin(room, core)
+    peak = peak_offset(*around(room, top, floor))
+
+    half, lacking = span[0], area / f32(2)
+    signal = max(excess(room[half], floor), least)
+    while signal < lacking and half < span[1] - 1:
+        half, lacking = half + 1, lacking - signal
+        signal = max(excess(room[half], floor), least)
+    median = median_offset(lacking / signal, *around(room, half, floor))
+
+    origin = band_of(bins)[0]
+    return (
+        velocity(top - origin + peak, bins, search),
+        velocity(half - origin + median, bins, search),
+        velocity(span[0] - origin + centroid, bins, search),
+        f32(abs(search.velocity_step) * np.sqrt(variance)),
+        f32(10 / np.log(10)) * np.log(area / (floor * f32(bins))),
+    )
+
+
+@inlined
+def excess(power: float, floor: float) -> float:
+    return power - floor if power > 0 else f32(0)
+
+
+@inlined
+def around(room: Floats, place: int, floor: float) -> tuple[float, float, float]:
+    return (
+        excess(room[place - 1], floor),
+        excess(room[place], floor),
+        excess(room[place + 1], floor),
+    )
+
+
+@inlined
+def signal_at(room: Floats, place: int, stop: int, floor: float, least: float) -> Vector:
+    power = before(room, place, stop)
+    return where(power > 0, maximum(power - floor, least), 0)
+
+
+@inlined
+def central_moments(room: Floats, span: Run, floor: float, least: float) -> tuple[float, ...]:
+    """Area, centroid from the span's first bin, and variance."""
+    areas, firsts, seconds = vector(0), vector(0), vector(0)
+    for place in range(span[0], span[1], LANES):
+        signal = signal_at(room, place, span[1], floor, least)
+        areas += signal
+        firsts += signal * (lane_numbers() + (place - span[0]))
+    area = total(areas)
+    centroid = total(firsts) / area
+    for place in range(span[0], span[1], LANES):
+        distance = lane_numbers() + (place - span[0]) - centroid
+        seconds += signal_at(room, place, span[1], floor, least) * distance * distance
+    return area, centroid, total(seconds) / area
+
+
+@inlined
+def highest_bin(room: Floats, core: Run) -> int:
+    best, places = vector(0), vector(0)
+    for place in range(core[0], core[1], LANES):
+        power = before(room, place, core[1])
+        places = where(power > best, place, places)
+        best = maximum(power, best)
+    return int(lowest(where(best >= highest(best), places + lane_numbers(), np.inf)))
+
+
+@inlined
+def peak_offset(left: float, middle: float, right: float) -> float:
+    if left > 0 and right > 0:
+        left, right = np.log(left / middle), np.log(right / middle)
+    else:
+        left, right = left - middle, right - middle
+    offset = (left - right) / (f32(2) * (left + right))
+    return min(max(offset, f32(-0.5)), f32(0.5)) if left + right < 0 else f32(0)
+
+
+@inlined
+def median_offset(share: float, left: float, middle: float, right: float) -> float:
+    tilt = min(max((right - left) / (f32(4) * middle), f32(-1)), f32(1))
+    return share - f32(0.5) + tilt * share * (f32(1) - share)
+
+
+@inlined
+def velocity(place: float, bins: int, search: Search) -> float:
+    if search.circular:
+        place += bins * (int(place < -0.5) - int(place >= bins - 0.5))
+    return f32(search.first_velocity + search.velocity_step * place)
+
+
+@inlined
+def touches(room: Floats, bins: int, core: Run) -> int:
+    first, stop = band_of(bins)
+    low = BAND_EDGE if core[0] <= first else IGNORED_BAND * (room[core[0] - 1] == 0)
+    high = BAND_EDGE if core[1] >= stop else IGNORED_BAND * (room[core[1]] == 0)
+    return low | high

@@ -1,0 +1,195 @@
+"""SIMD vectors for Numba, so that the kernels read like arithmetic.
+
+``Vector`` is ``LANES`` float32 numbers, ``Phasors`` as many complex ones, and comparing vectors
+gives a ``Mask``. All is portable LLVM. Arrays are indexed flat, by element, and without checks.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import config, types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+
+def _lanes() -> int:
+    """As many as one register holds: wider vectors spill, and run slower."""
+    features = config.CPU_FEATURES
+    if features is None:
+        features = binding.get_host_cpu_features().flatten()
+    return 16 if "+avx512f" in features else 8 if "+avx" in features else 4
+
+
+LANES = _lanes()
+I32, FLOAT = ir.IntType(32), ir.FloatType()
+FLOATS = ir.VectorType(FLOAT, LANES)
+FUSED = ("contract",)  # a product and a sum may become one instruction
+
+
+class SimdType(types.Type):
+    def __init__(self, name: str, llvm: ir.Type) -> None:
+        self.llvm = llvm
+        super().__init__(f"{name}{LANES}")
+
+
+register_model(SimdType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.llvm))
+Vector = SimdType("Vector", FLOATS)
+Phasors = SimdType("Phasors", ir.ArrayType(FLOATS, 2))
+Mask = SimdType("Mask", ir.VectorType(ir.IntType(1), LANES))
+
+
+def primitive(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Make a function that emits LLVM callable from Numba.
+
+    A parameter of type None takes an array, and arrives as the pointer to its data. A number given
+    for a ``Vector`` goes to all lanes.
+    """
+
+    def decorate(emit: Callable[..., Any]) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+            given = cgutils.unpack_tuple(builder, packed[0]), signature.args[0], parameters
+            value = emit(builder, *map(partial(_converted, context, builder), *given))
+            return context.get_dummy_value() if result == types.none else value
+
+        def typer(context: Any, *given: Any) -> Any:
+            return result(types.StarArgTuple.from_types(given)), lower
+
+        typer.__name__ = emit.__name__
+        return intrinsic(typer)
+
+    return decorate
+
+
+def _converted(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
+    if wanted is None:
+        return context.make_array(given)(context, builder, value).data
+    if wanted == Vector != given:
+        return spread(builder, context.cast(builder, value, given, types.float32))
+    return context.cast(builder, value, given, wanted)
+
+
+def shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(I32, len(order))(order))
+
+
+def spread(builder: Any, value: Any) -> Any:
+    lone = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, I32(0))
+    return shuffle(builder, lone, lone, [0] * LANES)
+
+
+def address(builder: Any, data: Any, index: Any, kind: Any = FLOATS) -> Any:
+    return builder.bitcast(builder.gep(data, [index]), kind.as_pointer())
+
+
+def call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    signature = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
+
+
+def larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+def added(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fadd(a, b, flags=FUSED)
+
+
+def _folded(combine: Callable[..., Any]) -> Any:
+    def fold(builder: Any, vector: Any) -> Any:
+        while (half := vector.type.count // 2) > 0:
+            halves = (shuffle(builder, vector, vector, [*range(i, i + half)]) for i in (0, half))
+            vector = combine(builder, *halves)
+        return builder.extract_element(vector, I32(0))
+
+    return primitive(types.float32, Vector)(fold)
+
+
+def _zero_bits(name: str) -> Any:
+    def count(builder: Any, mask: Any) -> Any:
+        bits = builder.not_(builder.bitcast(mask, ir.IntType(LANES)))
+        return builder.zext(getattr(builder, name)(bits, cgutils.false_bit), cgutils.intp_t)
+
+    return primitive(types.intp, Mask)(count)
+
+
+vector = primitive(Vector, Vector)(lambda builder, value: value)
+lane_numbers = primitive(Vector)(lambda builder: FLOATS([float(i) for i in range(LANES)]))
+where = primitive(Vector, Mask, Vector, Vector)(lambda builder, *values: builder.select(*values))
+maximum = primitive(Vector, Vector, Vector)(larger)
+minimum = primitive(Vector, Vector, Vector)(smaller)
+total, highest, lowest = _folded(added), _folded(larger), _folded(smaller)
+# How many lanes in a row are true, from the first on and from the last back.
+run_from_first, run_from_last = _zero_bits("cttz"), _zero_bits("ctlz")
+
+
+@primitive(Vector, None, types.intp)
+def load(builder: Any, data: Any, index: Any) -> Any:
+    return builder.load(address(builder, data, index), align=4)
+
+
+@primitive(types.none, None, types.intp, Vector)
+def store(builder: Any, data: Any, index: Any, value: Any) -> None:
+    builder.store(value, address(builder, data, index), align=4)
+
+
+@primitive(types.none, None, types.intp)
+def prefetch(builder: Any, data: Any, index: Any) -> None:
+    """Start to fetch an element into the second cache. It may lie past the array's end."""
+    place = address(builder, data, index, ir.IntType(8))
+    call(builder, "llvm.prefetch.p0", ir.VoidType(), place, I32(0), I32(2), I32(1))
+
+
+@primitive(Phasors, Vector, Vector)
+def phasors(builder: Any, real: Any, imaginary: Any) -> Any:
+    return cgutils.pack_array(builder, [real, imaginary])
+
+
+real = primitive(Vector, Phasors)(lambda builder, z: builder.extract_value(z, 0))
+imaginary = primitive(Vector, Phasors)(lambda builder, z: builder.extract_value(z, 1))
+
+
+def _operator(symbol: Any, result: Any, operand: Any, emit: Callable[..., Any]) -> None:
+    """Emitted in place: an ``overload`` would compile a function for each pair of types."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(_converted(context, builder, *pair, operand) for pair in pairs))
+
+    type_callable(symbol)(lambda context: lambda a, b: result if operand in (a, b) else None)
+    lower_builtin(symbol, operand, operand)(lower)
+    lower_builtin(symbol, operand, types.Number)(lower)
+    lower_builtin(symbol, types.Number, operand)(lower)
+
+
+def _arithmetic(symbols: tuple[Any, Any], name: str) -> None:
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        if a.type == FLOATS:
+            return getattr(builder, name)(a, b, flags=FUSED)
+        parts = zip(cgutils.unpack_tuple(builder, a), cgutils.unpack_tuple(builder, b), strict=True)
+        return cgutils.pack_array(builder, [emit(builder, *pair) for pair in parts])
+
+    for symbol in symbols:
+        for kind in (Vector,) if name == "fmul" else (Vector, Phasors):
+            _operator(symbol, kind, kind, emit)
+
+
+def _comparison(symbol: Any, sign: str) -> None:
+    _operator(symbol, Mask, Vector, lambda builder, a, b: builder.fcmp_ordered(sign, a, b))
+
+
+_arithmetic((operator.add, operator.iadd), "fadd")
+_arithmetic((operator.sub, operator.isub), "fsub")
+_arithmetic((operator.mul, operator.imul), "fmul")
+_comparison(operator.lt, "<")
+_comparison(operator.le, "<=")
+_comparison(operator.gt, ">")
+_comparison(operator.ge, ">=")
+_operator(operator.and_, Mask, Mask, lambda builder, a, b: builder.and_(a, b))
+_operator(operator.or_, Mask, Mask, lambda builder, a, b: builder.or_(a, b))
