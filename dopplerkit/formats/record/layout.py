@@ -1,0 +1,175 @@
+"""The bytes of a record.
+
+``record.json`` holds the settings. Each ``.rays`` file has a line that marks it, a line of JSON
+that repeats the settings, and then one row of fixed size for each ray. A row ends in a checksum,
+so a crash can cost only the rows that it tore.
+"""
+
+import json
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dopplerkit.datasets import FORMAT_VERSION, check_format_version
+from dopplerkit.engine.moments import Moments
+from dopplerkit.errors import InputError
+from dopplerkit.formats.sources import spans
+from dopplerkit.profile.loading import dump_profile, parse_profile
+from dopplerkit.profile.schema import Profile
+
+MANIFEST = "record.json"
+SUFFIX = ".rays"
+MARK = b"dopplerkit record\n"
+MAX_HEADER_BYTES = 2**23
+
+Rows = NDArray[np.void]
+
+
+class DamagedHeader(InputError):
+    """The start of one of a record's files can't be read."""
+
+
+class Run(NamedTuple):
+    """One unbroken count of samples."""
+
+    start_time: np.datetime64  # of ray 0
+    capture: str | None = None  # the fingerprint of the file that was followed
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What all rays of a record share."""
+
+    profile: Profile
+    row: np.dtype
+    clean: bool = False
+
+    @classmethod
+    def of(cls, profile: Profile, example: Moments, *, clean: bool = False) -> Self:
+        """With rows that hold each array of moments like these."""
+        row: list[Any] = [
+            (field.name, array.dtype.newbyteorder("<"), array.shape[1:])
+            for field in fields(example)
+            if (array := getattr(example, field.name)) is not None
+        ]
+        row.sort(key=lambda field: -field[1].itemsize)  # so that each is aligned
+        row += [("padding", "u1", (-np.dtype(row).itemsize % 4,)), ("checksum", "<u4")]
+        return cls(profile, np.dtype(row), clean)
+
+    @property
+    def arrays(self) -> tuple[str, ...]:
+        """The names of those of ``Moments`` that a row holds."""
+        return (self.row.names or ())[:-2]
+
+    def header(self, run: Run | None = None) -> bytes:
+        entries: dict[str, Any] = {"format_version": FORMAT_VERSION, "clean": self.clean}
+        if run:
+            entries |= {"start_time": f"{run.start_time}Z", "capture": run.capture}
+        entries |= {"row": self.row.descr, "profile": dump_profile(self.profile)}
+        return json.dumps(entries).encode() + b"\n"
+
+    def differences(self, other: Self) -> str:
+        """The first of the flags and the profile's keys in which two settings differ."""
+        ours, theirs = self._by_key(), other._by_key()
+        keys = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
+        return ", ".join(keys[:5]) or "the layout of rows" * (self.row != other.row)
+
+    def _by_key(self) -> dict[str, Any]:
+        flags = {"--spectra": "spectra" in self.arrays, "--clean": self.clean}
+        return flags | _flat(self.profile.model_dump(exclude={"description"}))
+
+
+@dataclass(frozen=True)
+class RaysFile:
+    """One file of a record, as long as it was when it was opened."""
+
+    path: Path
+    settings: Settings
+    run: Run
+    header_nbytes: int
+    seed: int
+    count: int
+
+    @classmethod
+    def open(cls, path: Path) -> Self:
+        with path.open("rb") as file:
+            header = file.read(len(MARK)) + file.readline(MAX_HEADER_BYTES)
+            nbytes = file.seek(0, 2) - len(header)
+        settings, run = _parse(header.removeprefix(MARK), path)
+        if run is None:
+            raise DamagedHeader(f"{path}: its header is damaged")
+        count = nbytes // settings.row.itemsize
+        return cls(path, settings, run, len(header), seed_of(header), count)
+
+    def read(self, span: slice) -> Rows:
+        row = self.settings.row
+        offset = self.header_nbytes + span.start * row.itemsize
+        return np.fromfile(self.path, row, span.stop - span.start, offset=offset)
+
+    def spans(self) -> Iterator[slice]:
+        return spans(0, self.count, self.settings.row.itemsize)
+
+    def is_sound(self, rows: Rows) -> NDArray[np.bool_]:
+        return checksums(rows, self.seed) == rows["checksum"]
+
+
+def seed_of(header: bytes) -> int:
+    """Ties rows to their header. It is never 0, so a block of zeros is no row."""
+    return zlib.crc32(header) | 1
+
+
+def checksums(rows: Rows, seed: int) -> NDArray[np.uint32]:
+    """The seed plus the row's 32-bit words times 1, 3, 5 and so on, modulo 2³²."""
+    words = rows.view("<u4").reshape(len(rows), rows.itemsize // 4)[:, :-1]
+    weights = np.arange(1, 2 * words.shape[1], 2, dtype=np.uint32)
+    return np.einsum("rw,w->r", words, weights) + np.uint32(seed)
+
+
+def rays_paths(folder: Path) -> list[Path]:
+    """A record's files, oldest first."""
+    paths = folder.iterdir()
+    return sorted(path for path in paths if path.suffix == SUFFIX and path.name[0] != ".")
+
+
+def read_settings(folder: Path) -> Settings:
+    """From the manifest; if that is damaged, from the first file that repeats it."""
+    try:
+        with (folder / MANIFEST).open("rb") as manifest:
+            return _parse(manifest.read(MAX_HEADER_BYTES), folder / MANIFEST)[0]
+    except DamagedHeader:
+        for path in rays_paths(folder):
+            with suppress(DamagedHeader):
+                return RaysFile.open(path).settings
+        raise
+
+
+def _parse(header: bytes, origin: Path) -> tuple[Settings, Run | None]:
+    try:
+        entries = json.loads(header)
+        check_format_version(entries["format_version"], origin)
+        row = np.dtype([tuple(field) for field in entries["row"]])
+        if row.hasobject or row.itemsize % 4 or row["checksum"] != "<u4":
+            raise ValueError("its rows have no checksum")
+        settings = Settings(parse_profile(entries["profile"], "its profile"), row, entries["clean"])
+        if "start_time" not in entries:
+            return settings, None
+        start = np.datetime64(entries["start_time"].removesuffix("Z"), "ns")
+        return settings, Run(start, entries["capture"])
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise DamagedHeader(f"{origin}: its header is damaged ({error})") from error
+
+
+def _flat(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in table.items():
+        name = prefix + key
+        flat |= _flat(value, f"{name}.") if isinstance(value, dict) else {name: value}
+    return flat
