@@ -118,7 +118,8 @@ def _merge(base: Table, changes: Mapping[str, Any]) -> Table:
 
 def _pairs(overrides: Overrides) -> Iterable[tuple[str, Any]]:
     if isinstance(overrides, Mapping):
-        yield from overrides.items()
+        for key, value in overrides.items():
+            yield key, value.tolist() if hasattr(value, "tolist") else value  # NumPy's
         return
     for override in [overrides] if isinstance(overrides, str) else overrides:
         key, equals, text = (part.strip() for part in override.partition("="))

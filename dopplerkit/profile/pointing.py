@@ -60,7 +60,7 @@ def point_rays(
         if "beam_up" in measured:
             beam, number = _across(measured["beam_right"], measured["beam_up"], frame), None
         assert beam is not None
-        beam = _mounted(profile, beam, seconds, measured, frame)
+        beam = mounted(profile, beam, seconds, measured, frame)
         azimuth, elevation = beam_angles(beam, frame)
     return Pointing(frame, beam, azimuth, elevation, focus, sweep, number, measured_time)
 
@@ -90,7 +90,7 @@ def _across(right: NDArray[np.float64], up: NDArray[np.float64], frame: str) -> 
     return from_scanner(np.stack([along, *across], axis=-1), frame)
 
 
-def _mounted(
+def mounted(
     profile: Profile,
     beam: NDArray[np.float64],
     seconds: NDArray[np.float64],
