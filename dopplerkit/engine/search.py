@@ -17,7 +17,7 @@ ROUNDING = 1e-6
 SEGMENTS = 8
 OUTLIER_SIGMAS = 5.0
 MOST_ROUNDS = 3
-MARGIN_DIVISOR = 4
+MARGIN_DIVISOR = 2
 FLOOR_DIVISOR = 4
 
 
@@ -48,7 +48,7 @@ class Search(NamedTuple):
                 f"{profile.bins} bins; at least {FEWEST_BINS} are needed"
             )
         tap = max(1, min(round(padding / 2), bins // 4))
-        margin = round(2 * padding)
+        margin = round(padding)
         limits = thresholds(
             window,
             size,

@@ -143,10 +143,13 @@ def _ranked(room: Floats, first: int, rank: int) -> float:
 
 
 @inlined
-def line_around(top: int, room: Floats, bins: int, floor: float, search: Search) -> tuple[Run, Run]:
+def line_around(
+    top: int, room: Floats, bins: int, floor: float, scatter: float, search: Search
+) -> tuple[Run, Run]:
     """The line's core and its span."""
     furthest = (bins - 1) // 2 if search.circular else bins - 1
-    level = floor * f32(1 + ROUNDING) + f32(search.leakage) * (room[top] - floor)
+    level = floor * (f32(1 + ROUNDING) + min(scatter, f32(search.scatter)))
+    level += f32(search.leakage) * (room[top] - floor)
     left, right, run = 0, 0, LANES
     while run == LANES and left < furthest:
         run = run_from_last(load(room, top - left - LANES) > level)
@@ -212,9 +215,11 @@ def find_line(room: Floats, bins: int, search: Search) -> tuple[bool, float, Run
     if used < FEWEST_BINS:
         return False, f32(np.nan), core, span
     for _ in range(MOST_ROUNDS):
-        core, span = line_around(top, room, bins, floor, search)
+        core, span = line_around(top, room, bins, floor, scatter, search)
         rough = floor
         floor, scatter = floor_outside(span, room, band, floor, scatter, search)
         if floor >= rough * f32(1 - search.scatter):
             break
-    return height > floor * threshold(scatter, search) and room[top] > floor, floor, core, span
+    if height > floor * threshold(scatter, search) and room[top] > floor:
+        return True, floor, core, span
+    return False, floor_outside((top, top), room, band, floor, scatter, search)[0], core, span

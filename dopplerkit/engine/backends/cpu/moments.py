@@ -18,7 +18,7 @@ from dopplerkit.engine.backends.cpu.vectors import (
     vector,
     where,
 )
-from dopplerkit.engine.search import Search
+from dopplerkit.engine.search import ROUNDING, Search
 from dopplerkit.jit import inlined, kernel
 from dopplerkit.quality import Quality
 
@@ -77,7 +77,8 @@ def line_moments(
         area, centroid, variance = central_moments(room, span, floor, least)
 
     top = highest_bin(room, core)
-    peak = peak_offset(*around(room, top, floor))
+    left, middle, right = around(room, top, floor)
+    peak = peak_offset(left, middle, right, f32(ROUNDING) * floor)
 
     half, lacking = span[0], area / f32(2)
     signal = max(excess(room[half], floor), least)
@@ -143,8 +144,8 @@ def highest_bin(room: Floats, core: Run) -> int:
 
 
 @inlined
-def peak_offset(left: float, middle: float, right: float) -> float:
-    if left > 0 and right > 0:
+def peak_offset(left: float, middle: float, right: float, least: float) -> float:
+    if min(left, right) > least:
         left, right = np.log(left / middle), np.log(right / middle)
     else:
         left, right = left - middle, right - middle

@@ -33,7 +33,7 @@ NUMBER_TYPES = [
 def read_tile(
     builder: Any, data: Any, first: Any, stride: Any, last: Any, number_type: Any, zero: Any
 ) -> Any:
-    """Rows that start ``stride`` bytes apart, as floats less ``zero``. None starts past ``last``."""
+    """Rows ``stride`` bytes apart, as floats less ``zero``. None starts past ``last``."""
     starts = (builder.add(first, builder.mul(stride, stride.type(row))) for row in range(LANES))
     starts = [builder.select(builder.icmp_signed("<", at, last), at, last) for at in starts]
     done = builder.append_basic_block()

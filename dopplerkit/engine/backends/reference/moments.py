@@ -60,13 +60,14 @@ def estimate(spectrum: NDArray, gain: NDArray, search: Search) -> Estimates:
     # The line ends at the floor, and the floor is what lies outside the line.
     floor = rough_floor(power)
     for _ in range(MOST_ROUNDS):
-        line = line_around(top, power, floor.level, search)
-        rough, floor = floor, floor_outside(line, power, floor, search)
+        line = line_around(top, power, floor, search)
+        rough, floor = floor, floor_outside(line.span, power, floor, search)
         if floor.level >= rough.level * (1 - search.scatter):
             break
 
     if smoothed[top] <= floor.level * threshold(floor, search) or power[top] <= floor.level:
-        return Estimates(noise=floor.level, quality=Quality.NO_SIGNAL)
+        noise = floor_outside(line.span[:0], power, floor, search)  # the top was noise too
+        return Estimates(noise=noise.level, quality=Quality.NO_SIGNAL)
     return moments(line, power, floor.level, search)
 
 
@@ -101,10 +102,15 @@ def rough_floor(power: Floats) -> Floor:
     return Floor(np.sort(means)[(count - 1) // 3], np.sqrt(np.sort(variances)[(count - 1) // 2]))
 
 
-def line_around(top: int, power: Floats, floor: float, search: Search) -> Line:
-    """The bins round the top out to where the unsmoothed spectrum meets the floor, and more."""
+def line_around(top: int, power: Floats, floor: Floor, search: Search) -> Line:
+    """The bins round the top out to where the unsmoothed spectrum meets the floor, and more.
+
+    It meets the floor within one standard deviation. A run down to the mean itself goes on by
+    chance, and the noise that it gathers far from a narrow line swamps that line's width.
+    """
     furthest = (len(power) - 1) // 2 if search.circular else len(power) - 1
-    level = floor * (1 + ROUNDING) + search.leakage * (power[top] - floor)
+    level = floor.level * (1 + ROUNDING + min(floor.scatter, search.scatter))
+    level += search.leakage * (power[top] - floor.level)
     steps = np.arange(1, furthest + 1)
     above = [take(power, top + side * steps, search) > level for side in (-1, 1)]
     core = np.cumprod(above, axis=1).sum(axis=1)
@@ -114,12 +120,12 @@ def line_around(top: int, power: Floats, floor: float, search: Search) -> Line:
     return Line(top + np.arange(-core[0], core[1] + 1), top + np.arange(-span[0], span[1] + 1))
 
 
-def floor_outside(line: Line, power: Floats, rough: Floor, search: Search) -> Floor:
-    """The mean and scatter of the bins outside the line, less other lines."""
+def floor_outside(span: NDArray[np.int64], power: Floats, rough: Floor, search: Search) -> Floor:
+    """The mean and scatter of the bins outside a line's span, less other lines."""
     # The cube root of a gamma variable is nearly normal (Wilson and Hilferty).
     scatter = min(max(rough.scatter, search.scatter), 1)
     quiet = (power > 0) & (power <= rough.level * (1 + OUTLIER_SIGMAS * scatter / 3) ** 3)
-    taken = line.span % len(power) if search.circular else line.span
+    taken = span % len(power) if search.circular else span
     noise = power[quiet & ~np.isin(np.arange(len(power)), taken)]
     if len(noise) < max(np.count_nonzero(quiet) // FLOOR_DIVISOR, FEWEST_BINS):
         noise = power[quiet]  # the line leaves too few
@@ -148,7 +154,7 @@ def moments(line: Line, power: Floats, floor: float, search: Search) -> Estimate
         area, centroid, variance = central_moments(places, signal)
 
     highest = line.core[np.argmax(excess(line.core))]
-    peak = highest + peak_offset(*excess(highest + np.array([-1, 0, 1])))
+    peak = highest + peak_offset(*excess(highest + np.array([-1, 0, 1])), ROUNDING * floor)
 
     half = np.argmax(np.cumsum(signal) >= area / 2)
     share = (area / 2 - signal[:half].sum()) / signal[half]
@@ -171,9 +177,9 @@ def central_moments(places: NDArray, signal: Floats) -> tuple[float, float, floa
         return area, centroid, (places - centroid) ** 2 @ signal / area
 
 
-def peak_offset(left: float, middle: float, right: float) -> float:
+def peak_offset(left: float, middle: float, right: float, least: float) -> float:
     """The top of a Gaussian through three bins, or of a parabola if one is not above the floor."""
-    if left > 0 and right > 0:
+    if min(left, right) > least:
         left, middle, right = np.log([left, middle, right])
     curvature = left - 2 * middle + right
     return np.clip((left - right) / (2 * curvature), -0.5, 0.5) if curvature < 0 else 0.0
