@@ -37,6 +37,15 @@ WORKLOADS = {
 
 DISTINCT_RAYS = 2
 NOISE = 16.0  # counts, rms: with the tone it fits eight bits
+MAX_RAY_POINTS = 2**24
+
+
+def shortened(profile: Profile) -> Profile:
+    """With fewer averages, if the slowest baseline would need seconds for one ray."""
+    gates = profile.gates.count if profile.gates else 1
+    points = max(profile.record_length, gates * profile.spectrum.fft_size)
+    averages = min(profile.spectrum.averages, max(1, MAX_RAY_POINTS // points))
+    return load_profile(profile, {"spectrum.averages": averages})
 
 
 def make_samples(profile: Profile, nbytes: int = 0) -> NDArray:
@@ -46,8 +55,8 @@ def make_samples(profile: Profile, nbytes: int = 0) -> NDArray:
     """
     rays = max(1, -(-nbytes // profile.ray_nbytes))
     distinct = [_make_ray(profile, seed) for seed in range(min(rays, DISTINCT_RAYS))]
-    dtype = profile.digitizer.sample.dtype
-    return np.concatenate([distinct[ray % DISTINCT_RAYS] for ray in range(rays)], dtype=dtype)
+    stack = np.stack(distinct, dtype=profile.digitizer.sample.dtype)
+    return stack[np.arange(rays) % DISTINCT_RAYS].ravel()
 
 
 def _make_ray(profile: Profile, seed: int) -> NDArray:
