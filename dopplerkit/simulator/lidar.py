@@ -1,6 +1,7 @@
 """The virtual lidar: scans a field, a run of rays at a time."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,9 +51,6 @@ class VirtualLidar:
         self._field = Field(scene, frame_of(profile), box, wind_rng)
         self._probe = Probe(profile)
         self._receiver = Receiver(profile, scene)
-        parts = profile, self._receiver, self.noise_rng
-        self._spectrometer = Spectrometer(*parts)
-        self._source = Pulsed(*parts) if profile.pulse else ContinuousWave(*parts)
 
     def scan(self, rays: int) -> Iterator[Run]:
         """The first so many rays."""
@@ -92,6 +90,15 @@ class VirtualLidar:
             power = np.outer(echo.power.sum(axis=1), self._in_gates(echo))
             flags[power > FAINTEST_ECHO] |= echo.flag.value
         return flags
+
+    @cached_property
+    def _spectrometer(self) -> Spectrometer:
+        return Spectrometer(self.profile, self._receiver, self.noise_rng)
+
+    @cached_property
+    def _source(self) -> Pulsed | ContinuousWave:
+        kind = Pulsed if self.profile.pulse else ContinuousWave
+        return kind(self.profile, self._receiver, self.noise_rng)
 
     def _aim(self, index: NDArray[np.int64]) -> tuple[Floats, Pointing]:
         aim = point_rays(self.profile, index) or Pointing()
