@@ -27,12 +27,6 @@ def inlined(function: Callable[..., Any]) -> Any:
 def compiled_for(function: Any, *examples: Any) -> Callable[..., Any]:
     """A kernel, compiled now for arguments like these, and called without a look at their types.
 
-    That look would cost a microsecond a call. Tuples are slow to pass too, so kernels take the
-    fields of a named tuple as their last arguments, and put it together again.
+    That look would cost microseconds a call. So the caller must keep to these types exactly.
     """
-    types = tuple(map(numba.typeof, examples))
-    named = function.py_func.__code__.co_argcount
-    if len(types) == named:
-        return function.compile(types)
-    entry = function.compile((*types[:named], numba.types.StarArgTuple.from_types(types[named:])))
-    return lambda *values: entry(*values[:named], values[named:])
+    return function.compile(tuple(map(numba.typeof, examples)))

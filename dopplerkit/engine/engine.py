@@ -2,15 +2,15 @@
 
 import operator
 import os
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dopplerkit.engine.arrays import LossyCastError, sample_bytes, spectra_cube
 from dopplerkit.engine.backends.choice import make_backend
-from dopplerkit.engine.backends.protocol import ESTIMATES, Array, Results
-from dopplerkit.engine.clock import TimeLike, utc_time
+from dopplerkit.engine.backends.protocol import ESTIMATES, Array, Results, TakesBytes
+from dopplerkit.engine.clock import RayClock, TimeLike
 from dopplerkit.engine.devices import beside, borrowed, is_on_gpu
 from dopplerkit.engine.framing import Framer
 from dopplerkit.engine.layout import Layout
@@ -42,13 +42,16 @@ class Engine:
         keep_spectra: bool = False,
     ) -> None:
         self.profile = load_profile(profile)
-        self._start_time = utc_time(start_time)
+        self._clock = RayClock(self.profile, start_time)
+        self._estimator = ESTIMATES.index(self.profile.moments.estimator)
         self._keep_spectra = keep_spectra
         self._threads, self._device = thread_count(threads), device
         self._layout = Layout.of(self.profile)
         self._backend = make_backend(
             backend, self._layout, Search.of(self.profile), threads=self._threads, device=device
         )
+        self._direct = cast(TakesBytes, self._backend)
+        self._most_bytes: int = getattr(self._backend, "most_bytes", -1)
         self._framer = Framer(self._layout, self._backend.step)
         self._sums = self._backend.new_sums()
         self._no_rays = self._lost([])
@@ -105,18 +108,20 @@ class Engine:
 
     def push(self, chunk: Any) -> Moments:
         """Take the next samples, of any length, and give the rays that they complete."""
-        first, parts = self._framer.ray, []
-        with borrowed(chunk, self._backend) as array:
-            data = sample_bytes(array, self.profile)
-            for records, done in self._framer.cut(data):
-                results = self._backend.feed(
-                    records, self._sums, done, spectra=self._keep_spectra, moments=True
-                )
-                if results is not None:
-                    parts.append(_beside(results, data))
-            if not parts:
-                return self._no_rays_beside(data)
-            return self._as_moments(_join(parts), np.arange(first, self._framer.ray))
+        if is_on_gpu(chunk):
+            with borrowed(chunk, self._backend) as array:
+                return self._push_records(sample_bytes(array, self.profile))
+        data, framer = sample_bytes(chunk, self.profile), self._framer
+        if len(data) > self._most_bytes or framer.skip:
+            return self._push_records(data)
+        first, pending = framer.ray, framer.pending
+        framer.advance(len(data))
+        results = self._direct.feed_bytes(
+            data, framer.tail, self._sums, pending, self._keep_spectra
+        )
+        if results is None:
+            return self._no_rays
+        return self._as_moments(results, np.arange(first, framer.ray))
 
     def gap(self, samples: int) -> Moments:
         """Report samples lost before the next chunk, so that later rays keep their time.
@@ -135,24 +140,28 @@ class Engine:
         """
         first_ray = _whole_number("first_ray", first_ray)
         if start_time is not None:
-            self._start_time = utc_time(start_time)
+            self._clock = RayClock(self.profile, start_time)
         self._framer.restart(first_ray)
+
+    def _push_records(self, data: Array) -> Moments:
+        first, parts = self._framer.ray, []
+        for records, done in self._framer.cut(data):
+            results = self._backend.feed(
+                records, self._sums, done, spectra=self._keep_spectra, moments=True
+            )
+            if results is not None:
+                parts.append(_beside(results, data))
+        if not parts:
+            return self._no_rays_beside(data)
+        return self._as_moments(_join(parts), np.arange(first, self._framer.ray))
 
     def _as_moments(self, results: Results, index: NDArray[np.int64]) -> Moments:
         estimates, quality, spectra = results
         if self.profile.gates is None:
             estimates, quality = estimates[..., 0], quality[:, 0]
             spectra = None if spectra is None else spectra[:, 0]
-        rows = dict(zip(ESTIMATES, estimates, strict=True))
-        nanoseconds = np.rint(self.profile.ray_seconds(index) * 1e9).astype("m8[ns]")
-        return Moments(
-            **rows,
-            velocity=rows[self.profile.moments.estimator],
-            quality=quality,
-            index=index,
-            time=self._start_time + nanoseconds,
-            spectra=spectra,
-        )
+        rows, time = [estimates[row] for row in range(len(ESTIMATES))], self._clock.times(index)
+        return Moments(*rows, rows[self._estimator], quality, index, time, spectra)
 
     def _no_rays_beside(self, data: Array) -> Moments:
         return self._lost([], data) if is_on_gpu(data) else self._no_rays

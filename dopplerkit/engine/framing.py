@@ -18,52 +18,48 @@ class Framer:
         self._record = layout.record_nbytes
         self._ray = layout.averages * self._record
         self._step = min(step * self._record, self._ray)
-        self._tail = np.empty(self._step, np.uint8)
+        self.tail = np.empty(self._step, np.uint8)
         self.restart(0)
 
     def restart(self, ray: int) -> None:
         """Take the next byte as the first of this ray."""
         self.ray = ray  # the first that is not finished
-        self._fed = 0  # its bytes that were passed on
-        self._held = 0  # its bytes in the tail
-        self._skip = 0  # bytes to drop before it: the rest of a ray that lost samples
+        self.pending = 0  # its bytes so far; those past its last whole step are in the tail
+        self.skip = 0  # bytes to drop before it: the rest of a ray that lost samples
 
-    @property
-    def pending(self) -> int:
-        return self._fed + self._held
+    def advance(self, nbytes: int) -> None:
+        rays, self.pending = divmod(self.pending + nbytes, self._ray)
+        self.ray += rays
 
     def cut(self, data: Bytes) -> Iterator[tuple[Bytes, int]]:
         """At most two runs of records, each with the records of its first ray that went before."""
-        if self._skip:
-            self._skip, data = max(self._skip - len(data), 0), data[self._skip :]
-        if held := self._held:
-            whole = min(self._step, self._ray - self._fed)
-            self._hold(data[: whole - held])
-            if self._held < whole:
+        if self.skip:
+            self.skip, data = max(self.skip - len(data), 0), data[self.skip :]
+        if held := self.pending % self._step:
+            fed = self.pending - held
+            whole = min(self._step, self._ray - fed)
+            self._hold(data[: whole - held], held)
+            if held + len(data) < whole:
                 return
-            self._held, data = 0, data[whole - held :]
-            yield self._tail[:whole], self._advance(whole)
-        usable = len(data) - (self._fed + len(data)) % self._ray % self._step
+            data = data[whole - held :]
+            yield self.tail[:whole], fed // self._record
+        usable = len(data) - (self.pending + len(data)) % self._ray % self._step
         if usable:
-            yield data[:usable], self._advance(usable)
+            done = self.pending // self._record
+            self.advance(usable)
+            yield data[:usable], done
         if usable < len(data):
-            self._hold(data[usable:])
+            self._hold(data[usable:], 0)
 
     def lose(self, nbytes: int) -> range:
         """Pass over lost bytes, and give the unfinished rays that they touch."""
         first = self.ray
-        position = first * self._ray + self.pending - self._skip + nbytes
+        position = first * self._ray + self.pending - self.skip + nbytes
         if nbytes:
             self.restart(-(-position // self._ray))
-            self._skip = self.ray * self._ray - position
+            self.skip = self.ray * self._ray - position
         return range(first, self.ray)
 
-    def _hold(self, data: Bytes) -> None:
-        self._tail[self._held : self._held + len(data)] = on_host(data)
-        self._held += len(data)
-
-    def _advance(self, nbytes: int) -> int:
-        done = self._fed // self._record
-        rays, self._fed = divmod(self._fed + nbytes, self._ray)
-        self.ray += rays
-        return done
+    def _hold(self, data: Bytes, start: int) -> None:
+        self.tail[start : start + len(data)] = on_host(data)
+        self.advance(len(data))

@@ -2,6 +2,11 @@
 
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+from numpy.typing import NDArray
+
+from dopplerkit.engine.cleaning import Cleaning
+
 # A NumPy array; or, for input that lies on a backend's device, that device's kind of array.
 Array = Any
 
@@ -38,3 +43,29 @@ class Backend(Protocol):
 
     def moments(self, spectra: Array) -> Results:
         """Estimates and quality of C-ordered float32 (ray, gate, bin) spectra; at least one ray."""
+
+
+class TakesBytes(Protocol):
+    """A backend that cuts chunks itself, as Python would take longer for that than it computes."""
+
+    most_bytes: int  # of such a chunk
+
+    def feed_bytes(
+        self, chunk: Array, tail: Array, sums: Any, pending: int, spectra: bool
+    ) -> Results | None:
+        """``Framer.cut`` and ``feed`` in one, for the bytes after a ray's first ``pending``."""
+
+    def clean(self, spectra: Array, cleaning: Cleaning, *, lines: bool) -> Results:
+        """As ``moments``, of the wind's line alone. This and the next two compile when first used.
+
+        With ``lines``, the result's spectra hold each line with an area of 1, and 0 elsewhere.
+        """
+
+    def add_lines(self, lines: Array, rows: NDArray[np.int32], sums: NDArray[np.float64]) -> None:
+        """Add (ray, gate, bin) lines to their (ray, gate) rows of the host's (row, bin) sums.
+
+        A line whose row is negative is left out.
+        """
+
+    def second_moments(self, sums: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The mean place and the variance of each row, in bins, as (2, row); NaN for zeros."""

@@ -1,5 +1,7 @@
 """The CPU backend: picks a kernel, and shares rays or gates among threads."""
 
+import sys
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +16,7 @@ from dopplerkit.engine.layout import Layout
 from dopplerkit.engine.search import Search
 from dopplerkit.jit import compiled_for
 
+Bytes = NDArray[np.uint8]
 Floats = NDArray[np.float32]
 Flags = NDArray[np.uint16]
 # The least work that pays for waking a thread, about 0.1 ms.
@@ -33,9 +36,15 @@ class CpuBackend:
         self.step = self._kernels[0].step
         self._record_nbytes, self._all_gates = layout.record_nbytes, range(layout.gates)
         self._thread_records = -(-THREAD_POINTS // (layout.gates * layout.fft_size))
+        self._ray_nbytes = layout.averages * layout.record_nbytes
+        self.most_bytes = -1
+        if isinstance(kernel := self._kernels[0], FusedKernel):
+            self._add_bytes = kernel.add_bytes
+            worth_sharing = 2 * self._thread_records * layout.record_nbytes
+            self.most_bytes = worth_sharing if threads > 1 else sys.maxsize
         spectra, flags = NO_RAYS
         self._estimate = compiled_for(
-            estimate_all, 0, 0, self._rooms[0], spectra, spectra, flags, *search
+            estimate_all, 0, 0, self._rooms[0], spectra, spectra, flags, search
         )
 
     def new_sums(self) -> list[Sums]:
@@ -44,18 +53,16 @@ class CpuBackend:
 
     def feed(
         self,
-        samples: NDArray[np.uint8],
+        samples: Bytes,
         sums: list[Sums],
         done: int,
         *,
         spectra: bool,
         moments: bool,
     ) -> Results | None:
-        layout, records = self._layout, len(samples) // self._record_nbytes
-        density, flags = NO_RAYS
-        if rays := (done + records) // layout.averages:
-            density = np.empty((rays, layout.gates, layout.bins), np.float32)
-            flags = np.empty((rays, layout.gates), np.uint16)
+        records = len(samples) // self._record_nbytes
+        rays = (done + records) // self._layout.averages
+        density, flags = self._new_rays(rays) if rays else NO_RAYS
         if records < 2 * self._thread_records or self._threads.count == 1:
             self._kernels[0](samples, done, self._all_gates, density, flags, sums[0])
         else:
@@ -66,12 +73,26 @@ class CpuBackend:
             return Results(None, None, density)
         return Results(self._estimates(density, flags), flags, density if spectra else None)
 
+    def feed_bytes(
+        self, chunk: Bytes, tail: Bytes, sums: list[Sums], pending: int, spectra: bool
+    ) -> Results | None:
+        rays = (pending + len(chunk)) // self._ray_nbytes
+        density, flags = self._new_rays(rays) if rays else NO_RAYS
+        self._add_bytes(chunk, tail, pending, 0, self._layout.gates, density, flags, sums[0])
+        if not rays:
+            return None
+        return Results(self._estimates(density, flags), flags, density if spectra else None)
+
     def moments(self, spectra: Floats) -> Results:
         flags = np.zeros(spectra.shape[:2], np.uint16)
         return Results(self._estimates(spectra, flags), flags, None)
 
+    def _new_rays(self, rays: int) -> tuple[Floats, Flags]:
+        shape = (rays, self._layout.gates, len(self._layout.order))
+        return np.empty(shape, np.float32), np.empty(shape[:2], np.uint16)
+
     def _share(
-        self, samples: NDArray[np.uint8], done: int, density: Floats, flags: Flags, sums: list[Sums]
+        self, samples: Bytes, done: int, density: Floats, flags: Flags, sums: list[Sums]
     ) -> None:
         layout, records = self._layout, len(samples) // self._record_nbytes
         touched = -(-(done + records) // layout.averages)
@@ -103,14 +124,14 @@ class CpuBackend:
 
     def _estimates(self, spectra: Floats, flags: Flags) -> Floats:
         estimates = np.empty((len(ESTIMATES), *flags.shape), np.float32)
+        arrays = (spectra, estimates, flags, self._search)
+        if spectra.size < 2 * THREAD_BINS:
+            self._estimate(0, flags.size, self._rooms[0], *arrays)
+            return estimates
 
         def some(worker: int, items: range) -> None:
-            room = self._rooms[worker]
-            self._estimate(items.start, items.stop, room, spectra, estimates, flags, *self._search)
+            self._estimate(items.start, items.stop, self._rooms[worker], *arrays)
 
-        if spectra.size < 2 * THREAD_BINS:
-            some(0, range(flags.size))
-            return estimates
         shares = self._threads.shares(flags.size, spectra.size // THREAD_BINS)
         self._rooms += [new_room(self._layout.bins) for _ in shares[len(self._rooms) :]]
         self._threads.run(some, shares)

@@ -5,7 +5,8 @@ are added up after each batch of groups. Groups and batches count from the start
 which fixes the order of every sum, however the stream is cut and shared among threads.
 """
 
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +40,7 @@ from dopplerkit.engine.layout import Layout
 from dopplerkit.jit import compiled_for, inlined, kernel
 
 Bytes = NDArray[np.uint8]
+Flags = NDArray[np.uint16]
 BATCH_RECORDS = 512
 LONGEST_FFT = 2**14  # beyond this, the lanes' points outgrow the cache
 MOST_RAY_POINTS = 2**20
@@ -57,6 +59,16 @@ class Geometry(NamedTuple):
     zero_level: float
     clip_low: float  # less the zero level
     clip_high: float
+
+
+class Job(NamedTuple):
+    geometry: Geometry
+    weights: Weights
+    steps: NDArray[np.int32]
+    twiddles: Floats
+    lines: NDArray[np.int64]  # to prefetch
+    points: Floats
+    spare_lanes: Floats  # for a batch that one call sees whole
 
 
 class FusedKernel:
@@ -88,23 +100,26 @@ class FusedKernel:
             *(float(level - layout.zero_level) for level in layout.clip_levels),
         )
         turns = int(plan.steps[plan.steps[:, 0] >= SPLIT_8, 3].sum())
-        self._constants = (
-            aligned_zeros(plan.points * POINT, np.float32),
-            aligned_zeros(self.lane_floats, np.float32),
+        job = Job(
+            geometry,
+            Weights.of(layout, plan.frequencies),
             plan.steps,
             plan.twiddles,
             _cache_lines(layout, turns),
-            *Weights.of(layout, plan.frequencies),
-            *geometry,
+            aligned_zeros(plan.points * POINT, np.float32),
+            aligned_zeros(self.lane_floats, np.float32),
         )
-        examples = (np.empty(0, np.uint8), 0, 0, 0, *NO_RAYS, *Sums.of(layout, 0, gates=0))
-        self._add = compiled_for(add_records, *examples, *self._constants)
+        no_bytes, no_sums = np.empty(0, np.uint8), Sums.of(layout, 0, gates=0)
+        examples = (job, no_bytes, no_bytes, 0, 0, 0, *NO_RAYS, no_sums)
+        self.add_bytes = partial(compiled_for(add_bytes, *examples), job)
+        self._record_nbytes = layout.record_nbytes
 
     def __call__(
-        self, samples: Bytes, done: int, gates: range, spectra: Floats, flags: NDArray, sums: Sums
+        self, samples: Bytes, done: int, gates: range, spectra: Floats, flags: Flags, sums: Sums
     ) -> None:
         """Add the records that follow a ray's first ``done``; write the rays that they complete."""
-        self._add(samples, done, gates.start, gates.stop, spectra, flags, *sums, *self._constants)
+        pending = done * self._record_nbytes  # at a step, so nothing is held, before or after
+        self.add_bytes(samples, samples[:0], pending, gates.start, gates.stop, spectra, flags, sums)
 
 
 def _group(layout: Layout) -> int:
@@ -119,61 +134,81 @@ def _cache_lines(layout: Layout, turns: int) -> NDArray[np.int64]:
 
 
 @kernel(_nrt=False)
-def add_records(
-    samples: Bytes,
-    done: int,
+def add_bytes(
+    job: Job,
+    chunk: Bytes,
+    tail: Bytes,
+    pending: int,
     first_gate: int,
     stop_gate: int,
     spectra: Floats,
-    flags: NDArray[np.uint16],
-    ray_power: NDArray[np.float64],
-    ray_flags: NDArray[np.uint16],
-    ray_lanes: Floats,
-    points: Floats,
-    spare_lanes: Floats,
-    steps: NDArray[np.int32],
-    twiddles: Floats,
-    lines: NDArray[np.int64],
-    window: Floats,
-    places: NDArray[np.int64],
-    scale: NDArray[np.float64],
-    *fields: Any,
+    flags: Flags,
+    sums: Sums,
 ) -> None:
-    geometry = Geometry(*fields)
-    record_bytes, group = geometry.record_bytes, geometry.group
-    ray, start, left = 0, geometry.first_gate, len(samples) // record_bytes
-    while left:
-        batch_rest = min(BATCH_RECORDS - done % BATCH_RECORDS, geometry.averages - done)
-        records, opens = min(left, batch_rest), done % BATCH_RECORDS == 0
-        closes, finishes = records == batch_rest, done + records == geometry.averages
-        following = start + records * record_bytes
+    """Add the bytes that follow a ray's first ``pending``, and write the rays that they complete.
 
-        for gate in range(first_gate, stop_gate):
-            lanes = spare_lanes if opens and closes else ray_lanes[gate]
-            if opens:
-                lanes[:] = 0
-            if done == 0:
-                ray_power[gate], ray_flags[gate] = 0, 0
-            next_gate = start + (gate + 1) * geometry.gate_step
-            if gate + 1 == stop_gate:
-                next_gate = following + first_gate * geometry.gate_step
-            for record in range(0, records, group):
-                first = start + record * record_bytes + gate * geometry.gate_step
-                if load_group(
-                    samples, first, min(group, records - record), window, geometry, points
-                ):
-                    ray_flags[gate] = CLIPPED
-                upcoming = first + group * record_bytes if record + group < records else next_gate
-                transform(points, lanes, steps, twiddles, samples, upcoming, lines)
-            if closes:
-                for k in range(ray_power.shape[1]):
-                    ray_power[gate, k] += total(load(lanes, k * LANES))
-            if finishes:
-                to_density(ray_power[gate], Weights(window, places, scale), spectra[ray, gate])
-                flags[ray, gate] = ray_flags[gate]
+    Those of a group that is not whole wait in ``tail``, just as ``Framer.cut`` leaves them.
+    """
+    record_bytes, averages = job.geometry.record_bytes, job.geometry.averages
+    group_bytes = job.geometry.group * record_bytes
+    ray, held = 0, pending % group_bytes
+    done = (pending - held) // record_bytes
+    while True:
+        batch_rest = min(BATCH_RECORDS - done % BATCH_RECORDS, averages - done) * record_bytes
+        nbytes = min(batch_rest, group_bytes) if held else batch_rest
+        if held + len(chunk) < nbytes:
+            nbytes = (held + len(chunk)) // group_bytes * group_bytes
+        if not nbytes:
+            return copy(chunk, tail[held:])
+        samples, chunk = chunk[: nbytes - held], chunk[nbytes - held :]
+        if held:
+            copy(samples, tail[held:])
+            samples, held = tail[:nbytes], 0
+        add_batch(job, samples, chunk, done, first_gate, stop_gate, sums)
+        done += nbytes // record_bytes
+        if done == averages:
+            for gate in range(first_gate, stop_gate):
+                to_density(sums.power[gate], job.weights, spectra[ray, gate])
+                flags[ray, gate] = sums.flags[gate]
+            ray, done = ray + 1, 0
 
-        start, left = following, left - records
-        ray, done = (ray + 1, 0) if finishes else (ray, done + records)
+
+@inlined
+def copy(source: Bytes, target: Bytes) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@inlined
+def add_batch(
+    job: Job, samples: Bytes, later: Bytes, done: int, first_gate: int, stop_gate: int, sums: Sums
+) -> None:
+    """Add records of one batch, a gate at a time, so that its sums stay in the cache."""
+    geometry, points = job.geometry, job.points
+    records, group = len(samples) // geometry.record_bytes, geometry.group
+    opens = done % BATCH_RECORDS == 0
+    closes = (done + records) % BATCH_RECORDS == 0 or done + records == geometry.averages
+    for gate in range(first_gate, stop_gate):
+        lanes = job.spare_lanes if opens and closes else sums.lanes[gate]
+        power, start = sums.power[gate], geometry.first_gate + gate * geometry.gate_step
+        if opens:
+            lanes[:] = 0
+        if done == 0:
+            power[:], sums.flags[gate] = 0, 0
+        for record in range(0, records, group):
+            first, count = start + record * geometry.record_bytes, min(group, records - record)
+            if load_group(samples, first, count, job.weights.window, geometry, points):
+                sums.flags[gate] = CLIPPED
+            if record + group < records:
+                ahead, upcoming = samples, first + group * geometry.record_bytes
+            elif gate + 1 < stop_gate:
+                ahead, upcoming = samples, start + geometry.gate_step
+            else:
+                ahead, upcoming = later, geometry.first_gate + first_gate * geometry.gate_step
+            transform(points, lanes, job.steps, job.twiddles, ahead, upcoming, job.lines)
+        if closes:
+            for k in range(len(power)):
+                power[k] += total(load(lanes, k * LANES))
 
 
 @inlined

@@ -5,7 +5,7 @@ number of rows, so that a row's bits don't depend on how the stream is cut.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from dopplerkit.engine.backends.cpu.sums import CLIPPED, NO_RAYS, Sums, Weights,
 from dopplerkit.engine.layout import Layout
 from dopplerkit.jit import compiled_for, inlined, kernel
 
+Bytes = NDArray[np.uint8]
 Floats = NDArray[np.float32]
 Flags = NDArray[np.uint16]
 POINTS_AT_ONCE = 2**15
@@ -32,6 +33,14 @@ class Rows(NamedTuple):
     averages: int
 
 
+class Job(NamedTuple):
+    weights: Weights
+    starts: NDArray[np.int64]  # of the gates, counted in numbers
+    levels: NDArray  # zero, lowest and highest, in a type that holds every sample exactly
+    points: Floats  # (row, [real, imaginary] of each point)
+    flags: Flags  # (row,)
+
+
 class LibraryKernel:
     """One thread's transform, with its working memory."""
 
@@ -43,47 +52,37 @@ class LibraryKernel:
         count = LIBRARY_LANES * max(1, POINTS_AT_ONCE // size // LIBRARY_LANES)
         count = count if count * size <= MOST_POINTS else 1
         rows = aligned_zeros(count * size, np.complex64).reshape(count, size)
-        self._transform, self._rows = _planned(rows), rows.view(np.float32)
-        self._clipped = np.zeros(count, np.uint16)
-        self._weights = Weights.of(layout, np.arange(size))
+        self._transform = _planned(rows)
         exact = np.float32 if np.can_cast(layout.dtype, np.float32) else np.float64
-        self._levels = np.array([layout.zero_level, *layout.clip_levels], exact)
-        components = 2 if layout.is_complex else 1
-        self._starts = np.array(
-            [components * (layout.first_sample + g * layout.gate_step) for g in range(layout.gates)]
+        starts = [layout.first_sample + gate * layout.gate_step for gate in range(layout.gates)]
+        self._job = Job(
+            Weights.of(layout, np.arange(size)),
+            np.array(starts) * (2 if layout.is_complex else 1),
+            np.array([layout.zero_level, *layout.clip_levels], exact),
+            rows.view(np.float32),
+            np.zeros(count, np.uint16),
         )
         self._native = layout.dtype.newbyteorder("=")
-        self._inputs = (self._starts, self._weights.window, self._levels, self._rows, self._clipped)
-        rows_of_none = Rows(0, 0, 0, 0, 0)
-        records = np.empty((0, 0), self._native)
-        self._fill = compiled_for(fill_rows, records, 0, 0, 0, *self._inputs, *rows_of_none)
-        outputs = NO_RAYS + Sums.of(layout, 0, gates=0)[:2]
-        inputs = (self._rows, self._clipped, 0, 0, *self._weights)
-        self._add = compiled_for(add_rows, *inputs, *outputs, *rows_of_none)
+        examples = (self._job, Rows(0, 0, 0, 0, 0), 0, 0)
+        self._fill = compiled_for(fill_rows, *examples, np.empty((0, 0), self._native), 0)
+        no_sums = Sums.of(layout, 0, gates=0)
+        self._add = compiled_for(add_rows, *examples, self._job.points, *NO_RAYS, no_sums)
 
     def __call__(
-        self,
-        samples: NDArray[np.uint8],
-        done: int,
-        gates: range,
-        spectra: Floats,
-        flags: Flags,
-        sums: Sums,
+        self, samples: Bytes, done: int, gates: range, spectra: Floats, flags: Flags, sums: Sums
     ) -> None:
-        layout, at_once = self._layout, len(self._rows)
+        """Add the records that follow a ray's first ``done``; write the rays that they complete."""
+        layout, job, at_once = self._layout, self._job, len(self._job.points)
         records = samples.reshape(-1, layout.record_nbytes).view(layout.dtype)
         rows = Rows(done, gates.start, len(gates), self.step, layout.averages)
         rays, rest = divmod(done + len(records), layout.averages)
         blocks = rays * -(-layout.averages // self.step) + (rest - done) // self.step
-        outputs = (spectra, flags, sums.power, sums.flags)
         for first in range(0, blocks * len(gates), at_once):
             count = min(at_once, blocks * len(gates) - first)
             start, last = (locate.py_func(row, rows)[0] for row in (first, first + count - 1))
             some = np.require(records[start : last + self.step], self._native, "A")
-            self._fill(some, start, first, count, *self._inputs, *rows)
-            self._add(
-                self._transform(), self._clipped, first, count, *self._weights, *outputs, *rows
-            )
+            self._fill(job, rows, first, count, some, start)
+            self._add(job, rows, first, count, self._transform(), spectra, flags, sums)
 
 
 def _planned(rows: NDArray[np.complex64]) -> Callable[[], Floats]:
@@ -111,21 +110,13 @@ def locate(row: int, rows: Rows) -> tuple[int, int, int, int]:
 
 @kernel(_nrt=False)
 def fill_rows(
-    records: NDArray,
-    first_record: int,
-    first: int,
-    count: int,
-    starts: NDArray[np.int64],
-    window: Floats,
-    levels: NDArray,
-    out: Floats,
-    clipped: Flags,
-    *fields: Any,
+    job: Job, rows: Rows, first: int, count: int, records: NDArray, first_record: int
 ) -> None:
-    rows, zero, low, high = Rows(*fields), levels[0], levels[1], levels[2]
+    window, starts, levels = job.weights.window, job.starts, job.levels
+    zero, low, high = levels[0], levels[1], levels[2]
     for row in range(count):
         record, _, within, gate = locate(first + row, rows)
-        a, points, hit = records[record - first_record, starts[gate] :], out[row], False
+        a, points, hit = records[record - first_record, starts[gate] :], job.points[row], False
         if rows.step == 1:
             for i in range(len(window)):
                 x = levels.dtype.type(a[i])
@@ -139,33 +130,28 @@ def fill_rows(
                 points[2 * i] = np.float32(x - zero) * window[i]
                 points[2 * i + 1] = np.float32(y - zero) * window[i] * np.float32(paired)
                 hit |= (x <= low) | (x >= high) | (y <= low) | (y >= high)
-        clipped[row] = CLIPPED * hit
+        job.flags[row] = CLIPPED * hit
 
 
 @kernel(_nrt=False)
 def add_rows(
-    lines: Floats,
-    clipped: Flags,
+    job: Job,
+    rows: Rows,
     first: int,
     count: int,
-    window: Floats,
-    places: NDArray[np.int64],
-    scale: NDArray[np.float64],
+    lines: Floats,
     spectra: Floats,
     flags: Flags,
-    ray_power: NDArray[np.float64],
-    ray_flags: Flags,
-    *fields: Any,
+    sums: Sums,
 ) -> None:
-    rows = Rows(*fields)
     for row in range(count):
         _, ray, within, gate = locate(first + row, rows)
-        line, power = lines[row], ray_power[gate]
+        line, power = lines[row], sums.power[gate]
         if within == 0:
-            power[:], ray_flags[gate] = 0, 0
+            power[:], sums.flags[gate] = 0, 0
         for k in range(len(power)):
             power[k] += line[2 * k] * line[2 * k] + line[2 * k + 1] * line[2 * k + 1]
-        ray_flags[gate] |= clipped[row]
+        sums.flags[gate] |= job.flags[row]
         if within + rows.step >= rows.averages:
-            to_density(power, Weights(window, places, scale), spectra[ray, gate])
-            flags[ray, gate] = ray_flags[gate]
+            to_density(power, job.weights, spectra[ray, gate])
+            flags[ray, gate] = sums.flags[gate]

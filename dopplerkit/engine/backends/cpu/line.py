@@ -39,6 +39,7 @@ from dopplerkit.jit import inlined
 
 Floats = NDArray[np.float32]
 Run = tuple[int, int]  # the first place in ``room``, and one past the last
+Found = tuple[bool, int, Run, Run, float, float]  # is a line; top, core, span; floor, scatter
 f32 = np.float32
 SMALLEST = np.finfo(f32).tiny
 
@@ -85,11 +86,18 @@ def flatten(spectrum: Floats, gain: Floats, room: Floats, circular: bool) -> flo
         for k in range(bins):
             room[first + k] = max(room[first + k], f32(TINY)) if gain[k] > 0 else f32(0)
     if circular:
-        for place in range(first, stop, LANES):
-            store(room, place + bins, load(room, place))
-        for place in range(stop - LANES, first - LANES, -LANES):
-            store(room, place - bins, load(room, place))
+        wrap_round(room, bins)
     return unit
+
+
+@inlined
+def wrap_round(room: Floats, bins: int) -> None:
+    """Repeat the band on both of its sides."""
+    first, stop = band_of(bins)
+    for place in range(first, stop, LANES):
+        store(room, place + bins, load(room, place))
+    for place in range(stop - LANES, first - LANES, -LANES):
+        store(room, place - bins, load(room, place))
 
 
 @inlined
@@ -143,11 +151,16 @@ def _ranked(room: Floats, first: int, rank: int) -> float:
 
 
 @inlined
+def furthest_from_top(bins: int, search: Search) -> int:
+    return (bins - 1) // 2 if search.circular else bins - 1
+
+
+@inlined
 def line_around(
     top: int, room: Floats, bins: int, floor: float, scatter: float, search: Search
 ) -> tuple[Run, Run]:
     """The line's core and its span."""
-    furthest = (bins - 1) // 2 if search.circular else bins - 1
+    furthest = furthest_from_top(bins, search)
     level = floor * (f32(1 + ROUNDING) + min(scatter, f32(search.scatter)))
     level += f32(search.leakage) * (room[top] - floor)
     left, right, run = 0, 0, LANES
@@ -206,14 +219,14 @@ def threshold(scatter: float, search: Search) -> float:
 
 
 @inlined
-def find_line(room: Floats, bins: int, search: Search) -> tuple[bool, float, Run, Run]:
-    """Whether there is a line; the floor, which is NaN if too few bins take part; core and span."""
+def find_line(room: Floats, bins: int, search: Search) -> Found:
+    """The floor is NaN if too few bins take part."""
     band = band_of(bins)
     top, height = smoothed_top(room, band, search.tap)
     floor, scatter, used = rough_floor(room, band)
     core = span = (top, top + 1)
     if used < FEWEST_BINS:
-        return False, f32(np.nan), core, span
+        return False, top, core, span, f32(np.nan), scatter
     for _ in range(MOST_ROUNDS):
         core, span = line_around(top, room, bins, floor, scatter, search)
         rough = floor
@@ -221,5 +234,6 @@ def find_line(room: Floats, bins: int, search: Search) -> tuple[bool, float, Run
         if floor >= rough * f32(1 - search.scatter):
             break
     if height > floor * threshold(scatter, search) and room[top] > floor:
-        return True, floor, core, span
-    return False, floor_outside((top, top), room, band, floor, scatter, search)[0], core, span
+        return True, top, core, span, floor, scatter
+    floor, scatter = floor_outside((top, top), room, band, floor, scatter, search)
+    return False, top, core, span, floor, scatter

@@ -1,7 +1,5 @@
 """The moments of a line, as ``reference/moments.py`` defines them."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -28,6 +26,9 @@ BAND_EDGE, IGNORED_BAND = int(Quality.BAND_EDGE), int(Quality.IGNORED_BAND)
 LINE_FLOATS = 16  # of a cache line
 SPECTRA_AHEAD = 2
 NO_LINE = (f32(np.nan),) * 5
+SIGNED = f32(-np.inf)
+Central = tuple[float, float, float]  # area, centroid from the run's first bin, and variance
+Signal = tuple[Run, float, Central]  # its bins, the least value that one may have, its moments
 
 
 @kernel(_nrt=False)
@@ -38,10 +39,9 @@ def estimate_all(
     spectra: Floats,
     estimates: Floats,
     quality: NDArray[np.uint16],
-    *fields: Any,
+    search: Search,
 ) -> None:
     """Fill in the estimates of these spectra, counted over rays and gates; add to their flags."""
-    search = Search(*fields)
     _, gates, bins = spectra.shape
     ray, gate = divmod(first, gates)
     for item in range(first, stop):
@@ -51,9 +51,11 @@ def estimate_all(
         values, flags = NO_LINE, DAMAGED
         floor = f32(np.nan)
         if unit:
-            found, floor, core, span = find_line(room, bins, search)
+            found, _, core, span, floor, _ = find_line(room, bins, search)
             if found:
-                values = line_moments(room, bins, floor, core, span, search)
+                moments = central_moments(room, span, floor, SIGNED)
+                signal = signal_of(room, floor, core, span, moments)
+                values = line_moments(room, bins, floor, core, signal, search)
                 flags = touches(room, bins, core)
             elif floor > 0:
                 flags = NO_SIGNAL
@@ -65,17 +67,20 @@ def estimate_all(
 
 
 @inlined
+def signal_of(room: Floats, floor: float, core: Run, span: Run, moments: Central) -> Signal:
+    """That of the span, whose moments these are; or of the core alone, if noise swamps it."""
+    area, centroid, variance = moments
+    if area > 0 and variance > 0 and core[0] - span[0] - 0.5 <= centroid <= core[1] - span[0] - 0.5:
+        return span, SIGNED, moments
+    return core, f32(0), central_moments(room, core, floor, f32(0))
+
+
+@inlined
 def line_moments(
-    room: Floats, bins: int, floor: float, core: Run, span: Run, search: Search
+    room: Floats, bins: int, floor: float, core: Run, line: Signal, search: Search
 ) -> tuple[float, float, float, float, float]:
     """Peak, median, centroid, width and SNR."""
-    least = f32(-np.inf)
-    area, centroid, variance = central_moments(room, span, floor, least)
-    inside = core[0] - span[0] - 0.5 <= centroid <= core[1] - span[0] - 0.5
-    if not (area > 0 and variance > 0 and inside):
-        span, least = core, f32(0)  # noise swamps the margins
-        area, centroid, variance = central_moments(room, span, floor, least)
-
+    span, least, (area, centroid, variance) = line
     top = highest_bin(room, core)
     left, middle, right = around(room, top, floor)
     peak = peak_offset(left, middle, right, f32(ROUNDING) * floor)
@@ -118,8 +123,7 @@ def signal_at(room: Floats, place: int, stop: int, floor: float, least: float) -
 
 
 @inlined
-def central_moments(room: Floats, span: Run, floor: float, least: float) -> tuple[float, ...]:
-    """Area, centroid from the span's first bin, and variance."""
+def central_moments(room: Floats, span: Run, floor: float, least: float) -> Central:
     areas, firsts, seconds = vector(0), vector(0), vector(0)
     for place in range(span[0], span[1], LANES):
         signal = signal_at(room, place, span[1], floor, least)

@@ -1,0 +1,178 @@
+"""The wind's line in a spectrum with clutter, as ``reference/cleaning.py`` defines it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dopplerkit.engine.backends.cpu.clutter import (
+    GLARE,
+    INTERFERENCE,
+    NO_RIVAL,
+    cut_out,
+    find_rival,
+    is_tone,
+    judge,
+    plain_clutter,
+)
+from dopplerkit.engine.backends.cpu.line import (
+    Floats,
+    Run,
+    band_of,
+    find_line,
+    flatten,
+    floor_outside,
+    furthest_from_top,
+    wrap_round,
+)
+from dopplerkit.engine.backends.cpu.moments import (
+    DAMAGED,
+    LINE_FLOATS,
+    NO_LINE,
+    NO_SIGNAL,
+    SIGNED,
+    SPECTRA_AHEAD,
+    Central,
+    Signal,
+    central_moments,
+    excess,
+    line_moments,
+    signal_of,
+    touches,
+)
+from dopplerkit.engine.backends.cpu.vectors import prefetch
+from dopplerkit.engine.cleaning import MOST_CLUTTER, SPAN_SIGMAS, Cleaning
+from dopplerkit.engine.search import Search
+from dopplerkit.jit import inlined, kernel
+
+f32 = np.float32
+
+
+@kernel(_nrt=False)
+def clean_all(
+    first: int,
+    stop: int,
+    room: Floats,
+    spectra: Floats,
+    estimates: Floats,
+    quality: NDArray[np.uint16],
+    lines: Floats,
+    cleaning: Any,
+) -> None:
+    """Fill in the results of these spectra, counted over rays and gates; ``lines`` if not empty."""
+    search, (_, gates, bins) = cleaning.search, spectra.shape
+    ray, gate = divmod(first, gates)
+    for item in range(first, stop):
+        for k in range(0, bins, LINE_FLOATS):
+            prefetch(spectra, (item + SPECTRA_AHEAD) * bins + k)
+        if len(lines):
+            for k in range(bins):
+                lines[ray, gate, k] = 0
+        unit = flatten(spectra[ray, gate], search.gain[gate], room, search.circular)
+        values, flags, floor = NO_LINE, DAMAGED, f32(np.nan)
+        if unit:
+            bridge(room, bins, cleaning.bridges[gate], search)
+            flags, floor, core, span, moments = find_wind(room, bins, cleaning)
+            if not flags & (NO_SIGNAL | DAMAGED):
+                signal = signal_of(room, floor, core, span, moments)
+                values = line_moments(room, bins, floor, core, signal, search)
+                flags |= touches(room, bins, core) | bridged(core, bins, cleaning.bridges[gate])
+                if len(lines):
+                    write_line(room, floor, signal, lines[ray, gate])
+        for row, value in enumerate(values):
+            estimates[row, ray, gate] = value
+        estimates[len(values), ray, gate] = floor * unit
+        quality[ray, gate] = flags
+        ray, gate = (ray + 1, 0) if gate + 1 == gates else (ray, gate + 1)
+
+
+@inlined
+def find_wind(room: Floats, bins: int, cleaning: Cleaning) -> tuple[int, float, Run, Run, Central]:
+    """The flags, the floor, the core, and the span with its moments."""
+    search, quality, removed = cleaning.search, 0, 0
+    floor, moments = f32(np.nan), (f32(0), f32(0), f32(0))
+    while True:
+        found, top, core, span, level, scatter = find_line(room, bins, search)
+        floor = level if level > 0 else floor
+        if not found:
+            return quality | (NO_SIGNAL if floor > 0 else DAMAGED), floor, core, span, moments
+        moments = central_moments(room, span, floor, SIGNED)
+        wide = widened(top, core, span, moments, bins, search)
+        if wide != span:
+            span = wide
+            floor, scatter = floor_outside(span, room, band_of(bins), floor, scatter, search)
+            moments = central_moments(room, span, floor, SIGNED)
+        if removed == MOST_CLUTTER or not is_suspect(top, span, room, bins, floor, cleaning):
+            break
+        rival, valley = find_rival(top, room, bins, floor, scatter, cleaning)
+        if rival == NO_RIVAL:
+            break
+        kind, clutter, wind = judge(top, rival, valley, room, bins, floor, scatter, cleaning)
+        if not kind:
+            break
+        cut_out(clutter, valley, wind, room, bins, floor, scatter, search)
+        search, quality, removed = cleaning.after_cut, quality | kind, removed + 1
+    kind = plain_clutter(top, room, bins, floor, cleaning)
+    if kind == GLARE or (kind and not cleaning.keep_solid):
+        quality |= kind | NO_SIGNAL
+    return quality, floor, core, span, moments
+
+
+@inlined
+def bridge(room: Floats, bins: int, bridges: NDArray[np.int32], search: Search) -> None:
+    origin = band_of(bins)[0]
+    for run in range(len(bridges)):
+        first, stop = origin + bridges[run, 0], origin + bridges[run, 1]
+        if first == stop:
+            return
+        left, right = room[first - 1], room[stop]
+        left, right = left or right, right or left
+        slope = (right - left) / f32(stop - first + 1)
+        for place in range(first, stop):
+            room[place] = left + slope * f32(place - first + 1)
+        if search.circular:
+            wrap_round(room, bins)
+
+
+@inlined
+def bridged(core: Run, bins: int, bridges: NDArray[np.int32]) -> int:
+    origin = band_of(bins)[0]
+    for run in range(len(bridges)):
+        if bridges[run, 0] == bridges[run, 1]:
+            break
+        for shift in (origin - bins, origin, origin + bins):
+            if bridges[run, 0] + shift < core[1] and core[0] < bridges[run, 1] + shift:
+                return INTERFERENCE
+    return 0
+
+
+@inlined
+def widened(top: int, core: Run, span: Run, moments: Central, bins: int, search: Search) -> Run:
+    area, centroid, variance = moments
+    centroid += f32(span[0] - top)
+    if search.symmetric or not (area > 0 and variance > 0 and abs(centroid) < core[1] - core[0]):
+        return span
+    most = furthest_from_top(bins, search)
+    reach = min(f32(SPAN_SIGMAS) * np.sqrt(variance), f32(most))
+    first = top + max(int(np.floor(centroid - reach)), -most)
+    last = top + min(int(np.ceil(centroid + reach)), most)
+    return min(span[0], first), max(span[1], last + 1)
+
+
+@inlined
+def is_suspect(
+    top: int, span: Run, room: Floats, bins: int, floor: float, cleaning: Cleaning
+) -> bool:
+    zero = band_of(bins)[0] + cleaning.zero
+    gap = max(span[0] - zero, zero - (span[1] - 1), 0)
+    return gap <= cleaning.slow or is_tone(top, room, bins, floor, cleaning)
+
+
+@inlined
+def write_line(room: Floats, floor: float, signal: Signal, line: Floats) -> None:
+    (first, stop), least, (area, _, _) = signal
+    bins, scale = len(line), f32(1) / area
+    origin = band_of(bins)[0]
+    for shift in (origin - bins, origin, origin + bins):  # past the band's ends there may be zeros
+        for place in range(max(first, shift), min(stop, shift + bins)):
+            line[np.uint64(place - shift)] += max(excess(room[np.uint64(place)], floor), least) * scale
