@@ -31,6 +31,7 @@ RAY_VARIABLES = {
     "velocity_peak": Meaning("radial velocity at the line's peak", "m s-1", RADIAL_VELOCITY),
     "velocity_median": Meaning("radial velocity at the line's median", "m s-1", RADIAL_VELOCITY),
     "velocity_centroid": Meaning("radial velocity at the centroid", "m s-1", RADIAL_VELOCITY),
+    "velocity_uncleaned": Meaning("radial velocity of the strongest line, uncleaned", "m s-1"),
     "spectral_width": Meaning("standard deviation of the line, as measured", "m s-1"),
     "snr": Meaning("signal power over noise power in the band", "dB"),
     "noise": Meaning("noise floor", "count2 Hz-1"),
@@ -41,6 +42,7 @@ RAY_VARIABLES = {
     "sweep": Meaning("number of the scan that the ray belongs to", "1"),
     "beam_number": Meaning("number of the beam within its scan", "1"),
     "spectrum": Meaning("power spectral density", "count2 Hz-1"),
+    "background": Meaning("spectrum of the noise alone", "count2 Hz-1"),
     "velocity": Meaning("radial velocity of the bin", "m s-1"),
 }
 

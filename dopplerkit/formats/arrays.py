@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dopplerkit.engine.arrays import _as_array as as_array
+from dopplerkit.engine.arrays import as_array
 from dopplerkit.errors import InputError
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.samples import array_samples

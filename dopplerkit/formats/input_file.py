@@ -18,6 +18,7 @@ HEAD_BYTES = 2**16
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 CLASSIC_NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f\x7f]")
+_JSON_OR_XML = re.compile(r'[\[{]+ *"\w+|<\?xml|<!DOCTYPE')
 
 
 class InputFile(ExitStack):
@@ -114,5 +115,5 @@ def _reads_as_text(text: str) -> bool:
     if not text or len(_CONTROL.findall(text)) > len(text) // 1000:
         return False
     plain = len(text.encode("ascii", "ignore")) / len(text)
-    has_lines = "\n" in text or "\r" in text
+    has_lines = "\n" in text or "\r" in text or bool(_JSON_OR_XML.match(text))
     return plain > 0.7 and (has_lines or len(text) < 200 or not text.strip("0123456789.,;+-eE \t"))

@@ -27,6 +27,8 @@ def expand_paths(given: Paths) -> list[Path]:
     for name in names:
         if not isinstance(name, str | os.PathLike):
             raise InputError(f"expected the path of a file, not {type(name).__name__}")
+        if not name:
+            raise InputError("the name of an input is empty")
         with blaming(name):
             for path in _expand(Path(name).expanduser()):
                 found.setdefault(path.resolve(), path)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from dopplerkit.datasets import RAY_VARIABLES, describe
 from dopplerkit.profile.measured import PointingTable
@@ -20,7 +21,13 @@ MOMENT_VARIABLES = {
     "noise": "noise",
     "quality": "quality",
 }
+MOMENT_ARRAYS = (*MOMENT_VARIABLES.values(), "uncleaned", "index", "time", "spectra")
 POINTING_VARIABLES = ("beam", "azimuth", "elevation", "sweep", "beam_number")
+
+
+def arrays_of(moments: Any) -> dict[str, Any]:
+    """What ``ray_dataset`` reads of ``Moments``; None for what they lack."""
+    return {name: getattr(moments, name, None) for name in MOMENT_ARRAYS}
 
 
 def ray_dataset(
@@ -32,21 +39,30 @@ def ray_dataset(
     coords: dict[str, Any] = {"time": moments.time}
     if profile.gates:
         coords["range"] = profile.ranges
+    if (uncleaned := getattr(moments, "uncleaned", None)) is not None:
+        variables["velocity_uncleaned"] = (dims, uncleaned)
     if moments.spectra is not None:
         variables["spectrum"] = ((*dims, "bin"), moments.spectra)
         coords["velocity"] = ("bin", profile.velocity)
-    attrs = {"velocity_sign": "unknown"} if profile.is_homodyne else {}
-    if aim := point_rays(profile, moments.index, pointing, time=moments.time):
-        known = {name: getattr(aim, name) for name in POINTING_VARIABLES}
-        variables |= {
-            name: (("time", "xyz")[: values.ndim], values)
-            for name, values in known.items()
-            if values is not None
-        }
-        if aim.time is not None:
-            coords["time"] = aim.time
-        if aim.focus is not None and not profile.gates:
-            coords["range"] = ("time", aim.focus)
-        if aim.frame:
-            attrs["frame"] = aim.frame
-    return describe(xr.Dataset(variables, coords), "rays", RAY_VARIABLES, profile, **attrs)
+    rays = aimed(xr.Dataset(variables, coords), profile, moments.index, pointing)
+    return describe(rays, "rays", RAY_VARIABLES, profile)
+
+
+def aimed(
+    rays: xr.Dataset, profile: Profile, index: ArrayLike, pointing: PointingTable | None = None
+) -> xr.Dataset:
+    """The rays with these numbers, given their beams, their frame, and what their sign means."""
+    if profile.is_homodyne:
+        rays = rays.assign_attrs(velocity_sign="unknown")
+    if not (aim := point_rays(profile, index, pointing, time=rays["time"].values)):
+        return rays
+    variables: dict[str, Any] = {
+        name: (("time", "xyz")[: values.ndim], values)
+        for name in POINTING_VARIABLES
+        if (values := getattr(aim, name)) is not None
+    }
+    if aim.time is not None:
+        rays = rays.assign_coords(time=aim.time)
+    if aim.focus is not None and not profile.gates:
+        rays = rays.assign_coords(range=("time", aim.focus))
+    return rays.assign(variables).assign_attrs({"frame": aim.frame} if aim.frame else {})

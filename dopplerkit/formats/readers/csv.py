@@ -78,7 +78,8 @@ def _typed(cells: pd.Series, decimal: str | None, options: ReadOptions, where: s
         times = to_times(filled, options.date_order, where)
         return pd.Series(times, filled.index).reindex(cells.index)
     distinct = filled.unique()
-    if all(is_number(cell) or is_missing(cell) for cell in distinct):
+    words = sum(not (is_number(cell) or is_missing(cell)) for cell in distinct)
+    if words <= len(distinct) // 2 or str(cells.name)[1:] in RAY_VARIABLES:
         return to_numbers(cells, decimal, where)
     if {cell.lower() for cell in distinct} <= {"true", "false"}:
         return cells.str.lower().map({"true": True, "false": False})

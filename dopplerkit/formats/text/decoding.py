@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
+
 from dopplerkit.errors import InputError
 from dopplerkit.formats.compression import open_binary
 
@@ -98,6 +100,12 @@ def _tidy(text: bytes) -> bytes:
     for padding in (b"\0", b"\x1a"):  # left by a power cut, and by DOS
         if padding in text:
             text = text.replace(padding, b"")
-    if b"\r" in text:
-        text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return text
+    return _plain_line_ends(text) if b"\r" in text else text
+
+
+def _plain_line_ends(text: bytes) -> bytes:
+    codes = np.frombuffer(text, np.uint8)
+    following = codes.take(np.flatnonzero(codes == ord("\r")) + 1, mode="clip")
+    if (following == ord("\n")).all():  # the usual case, in a third of the time
+        return text.replace(b"\r", b"")
+    return text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

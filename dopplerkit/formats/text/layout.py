@@ -80,8 +80,16 @@ def find_numbers(lines: Sequence[str]) -> Layout | None:
                 continue
             if all(is_number(cell) or is_missing(cell) for cell in sample):
                 decimal = _decimal(lines[number : number + SEARCHED_LINES], separator)
-                return Layout(separator, decimal, number, len(cells))
+                above = split(lines[number - 1], separator) if number else []
+                start = number - _is_spoilt_row(_trimmed(above), len(cells))
+                return Layout(separator, decimal, start, len(cells))
     return None
+
+
+def _is_spoilt_row(cells: Sequence[str], width: int) -> bool:
+    """A row with one bad number must be refused, and not passed over as a title."""
+    odd = [cell for cell in cells[:SAMPLED_CELLS] if not is_number(cell)]
+    return len(cells) == width > 2 and len(odd) == 1 and re.search(r"\d", odd[0]) is not None
 
 
 def _separators_of_numbers(line: str) -> list[str]:

@@ -1,6 +1,6 @@
 """Text that holds only numbers, the same count in each row."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
@@ -8,8 +8,11 @@ import numpy as np
 
 from dopplerkit.errors import InputError
 from dopplerkit.formats.text.decoding import text_blocks
-from dopplerkit.formats.text.layout import SEARCHED_LINES, SPACES, Layout, find_numbers
+from dopplerkit.formats.text.layout import SEARCHED_LINES, SPACES, Layout, find_numbers, split
+from dopplerkit.formats.text.numbers import GROUPED
 from dopplerkit.formats.text.rows import parse_rows
+
+SAMPLED_ROWS = 20
 
 
 def matrix_blocks(path: Path, lines: int | None = None) -> Iterator[np.ndarray]:
@@ -45,4 +48,19 @@ def _below_title(path: Path) -> tuple[Layout, Iterator[bytes]]:
     layout = find_numbers([line.decode() for line in lines])
     if layout is None:
         raise InputError(f"{path}: has no row of numbers in its first {SEARCHED_LINES} lines")
+    _refuse_grouping_points(path, lines[layout.start : layout.start + SAMPLED_ROWS], layout)
     return layout, chain([block.split(b"\n", layout.start)[-1]], blocks)
+
+
+def _refuse_grouping_points(path: Path, lines: Sequence[bytes], layout: Layout) -> None:
+    """Where 850 stands above 1.234, and every point has three digits behind it, it may group."""
+    if layout.decimal is not None or not any(b"." in line for line in lines):
+        return
+    rows = [split(line.decode(), layout.separator) for line in lines]
+    for column in zip(*(row for row in rows if len(row) >= layout.width), strict=False):
+        grouped = [cell for cell in column if GROUPED["."].fullmatch(cell)]
+        if grouped and any(cell.isdecimal() and int(cell) for cell in column):
+            raise InputError(
+                f"{path}: the point in {grouped[0]!r} may mark thousands or decimals; "
+                "save the file with no thousands separators"
+            )

@@ -16,7 +16,7 @@ from dopplerkit.formats.joining import concatenate
 from dopplerkit.formats.paths import Paths, expand_paths
 from dopplerkit.formats.writing import check_dataset_output, open_written, piecewise_output
 from dopplerkit.pipeline.campaign.cluster import Cluster
-from dopplerkit.pipeline.campaign.store import Store, read_part, writing_part
+from dopplerkit.pipeline.campaign.store import Store, is_whole, read_part, writing_part
 from dopplerkit.pipeline.campaign.task import (
     BAD_FILE,
     Place,
@@ -95,7 +95,7 @@ class Campaign(ExitStack):
             self.enter_context(working_at(self._place))
             return [Result(items[0], partial(work, items[0]))]
         parts = [(self._store.part(work, item), item) for item in items]
-        missing = [(part, item) for part, item in parts if not part.exists()]
+        missing = [(part, item) for part, item in parts if not is_whole(part)]
         if missing:
             (self._run_on_dask if self.is_shared else self._run_here)(work, missing)
         results = [

@@ -18,6 +18,7 @@ from dopplerkit.formats.atomic import atomic_output
 from dopplerkit.formats.paths import stamp
 from dopplerkit.version import __version__
 
+END = pickle.dumps(None) + b"end of part"
 INCOMPLETE = "incomplete"  # holds the stamp of an output that lacks some files
 
 
@@ -63,7 +64,15 @@ def writing_part(part: Path) -> Iterator[Callable[[Any], None]]:
     """A function that adds a piece. The part appears whole or not at all."""
     with atomic_output(part, overwrite=True) as partial, partial.open("wb") as file:
         yield lambda piece: pickle.dump(piece, file, pickle.HIGHEST_PROTOCOL)
-        pickle.dump(None, file)
+        file.write(END)
+
+
+def is_whole(part: Path) -> bool:
+    """A power cut may leave a file without its end."""
+    with suppress(OSError), part.open("rb") as file:
+        file.seek(-len(END), os.SEEK_END)
+        return file.read() == END
+    return False
 
 
 def read_part(part: Path) -> Iterator[Any]:
@@ -71,7 +80,7 @@ def read_part(part: Path) -> Iterator[Any]:
         with part.open("rb") as file:
             while (piece := pickle.load(file)) is not None:
                 yield piece
-    except (OSError, EOFError, pickle.UnpicklingError) as error:  # as after a power cut
+    except (OSError, EOFError, pickle.UnpicklingError) as error:
         part.unlink(missing_ok=True)
         raise OutputError(f"{part}: was damaged and is removed; run the command again") from error
 

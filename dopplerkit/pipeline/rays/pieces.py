@@ -1,7 +1,7 @@
 """The rays of one portion, in datasets of a few megabytes."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import fields
+from types import SimpleNamespace
 from typing import TypeVar
 
 import numpy as np
@@ -11,7 +11,7 @@ from dopplerkit.engine.clock import utc_time
 from dopplerkit.engine.moments import Moments
 from dopplerkit.errors import InputError, warn
 from dopplerkit.formats.pointing_table import read_pointing
-from dopplerkit.formats.rays import ray_dataset
+from dopplerkit.formats.rays import arrays_of, ray_dataset
 from dopplerkit.formats.reader import blaming
 from dopplerkit.formats.sources import Samples, Spectra
 from dopplerkit.formats.writing import time_pieces
@@ -36,7 +36,7 @@ def ray_pieces(recipe: Recipe, portion: Portion) -> Iterator[xr.Dataset]:
             rays = capture.isel(time=slice(portion.start, portion.stop))
             yield from _blamed(time_pieces(rays), portion.path)
             return
-        table = _pointing(recipe, capture)
+        table = _pointing(recipe, capture.rays if portion.is_alone else None)
         start_time = utc_time(capture.start_time) + portion.delay
         if isinstance(capture.source, Samples):
             moments = _pushed(capture.source, capture, recipe, portion, start_time)
@@ -63,12 +63,12 @@ def ray_bytes(profile: Profile, recipe: Recipe) -> int:
     return 64 + gates * (32 + 4 * profile.bins * recipe.spectra)
 
 
-def _pointing(recipe: Recipe, capture: Capture) -> PointingTable | None:
+def _pointing(recipe: Recipe, rays: int | None) -> PointingTable | None:
     if recipe.pointing is None:
         return None
     options = recipe.options
     return read_pointing(
-        recipe.pointing, rays=capture.rays, columns=options.columns, date_order=options.date_order
+        recipe.pointing, rays=rays, columns=options.columns, date_order=options.date_order
     )
 
 
@@ -110,7 +110,7 @@ def _blamed(pieces: Iterable[Piece], origin: object) -> Iterator[Piece]:
         yield from pieces
 
 
-def _batches(pushes: Iterable[Moments], ray_bytes: int) -> Iterator[Moments]:
+def _batches(pushes: Iterable[Moments], ray_bytes: int) -> Iterator[SimpleNamespace]:
     held, rays = [], 0
     for moments in pushes:
         held.append(moments)
@@ -122,8 +122,8 @@ def _batches(pushes: Iterable[Moments], ray_bytes: int) -> Iterator[Moments]:
         yield _joined(held)
 
 
-def _joined(parts: Sequence[Moments]) -> Moments:
-    if len(parts) == 1:
-        return parts[0]
-    names = [field.name for field in fields(Moments) if getattr(parts[0], field.name) is not None]
-    return Moments(**{n: np.concatenate([getattr(part, n) for part in parts]) for n in names})
+def _joined(pushes: Sequence[Moments]) -> SimpleNamespace:
+    parts = [arrays_of(moments) for moments in pushes]
+    names = [name for name, array in parts[0].items() if array is not None]
+    joined = {name: np.concatenate([part[name] for part in parts]) for name in names}
+    return SimpleNamespace(**parts[0] | joined)

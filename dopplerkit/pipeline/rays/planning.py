@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -30,7 +31,9 @@ OUTPUT_BYTES = 2**25
 class Survey(NamedTuple):
     """What planning must know of a file."""
 
-    starts: range  # the first ray of each portion
+    rays: int | None  # None if it can't be split
+    output_bytes: float  # of a ray
+    input_bytes: float
     first_time: np.datetime64 | None  # None if the file has no time of its own
     duration: np.timedelta64  # of a file with no time
 
@@ -56,11 +59,12 @@ def plan(inputs: Any, recipe: Recipe, campaign: Campaign) -> list[Portion]:
     placed, delay, untimed = [], NO_DELAY, 0
     for result in surveys:
         (survey,) = result
+        whole = Portion(result.path, is_alone=len(paths) == 1)
         if survey.first_time is None:
-            placed.append((base + delay, _portions(result.path, survey.starts, delay)))
+            placed.append((base + delay, _split(replace(whole, delay=delay), survey)))
             delay, untimed = delay + survey.duration, untimed + 1
         else:
-            placed.append((survey.first_time, _portions(result.path, survey.starts, NO_DELAY)))
+            placed.append((survey.first_time, _split(whole, survey)))
     if 0 < untimed < len(placed) and recipe.start_time is None:
         warn(f"{untimed:,} of the files state no time, and start in 1970; give --start-time")
     return [portion for _, own in sorted(placed, key=lambda file: file[0]) for portion in own]
@@ -83,27 +87,29 @@ def _check_series(path: Path, recipe: Recipe) -> None:
         )
 
 
-def _portions(path: Path, starts: range, delay: np.timedelta64) -> list[Portion]:
+def _split(whole: Portion, survey: Survey) -> list[Portion]:
+    share = max(survey.input_bytes / INPUT_BYTES, survey.output_bytes / OUTPUT_BYTES)
+    starts = range(0, survey.rays or 1, max(1, round(1 / share)))
     stops = [*starts[1:], None]
-    return [Portion(path, start, stop, delay) for start, stop in zip(starts, stops, strict=True)]
+    return [replace(whole, start=a, stop=b) for a, b in zip(starts, stops, strict=True)]
 
 
 def _survey(recipe: Recipe, path: Path) -> Iterator[Survey]:
     with open_capture(recipe, Portion(path)) as capture, blaming(path):
         if isinstance(capture, xr.Dataset):
             count = capture.sizes["time"]
-            starts = range(0, count, max(1, OUTPUT_BYTES * count // capture.nbytes))
-            yield Survey(starts, capture["time"].values[0], NO_DELAY)
+            yield Survey(count, capture.nbytes / count, 0, capture["time"].values[0], NO_DELAY)
             return
-        profile, starts = capture.profile, range(1)
-        if capture.rays and not InputFile(path).is_compressed:  # each portion would unpack it all
-            is_raw = isinstance(capture.source, Samples)
-            read = profile.ray_nbytes if is_raw else 4 * int(np.prod(profile.spectrum_shape))
-            step = min(INPUT_BYTES // read, OUTPUT_BYTES // ray_bytes(profile, recipe))
-            starts = range(0, capture.rays, max(1, step))
-        first_time = _own_time(capture, recipe)
+        profile, first_time = capture.profile, _own_time(capture, recipe)
+        is_raw = isinstance(capture.source, Samples)
         seconds = _count(capture) * profile.ray_period if first_time is None else 0
-    yield Survey(starts, first_time, np.timedelta64(round(seconds * 1e9), "ns"))
+        yield Survey(
+            None if InputFile(path).is_compressed else capture.rays,  # each would unpack it all
+            ray_bytes(profile, recipe),
+            profile.ray_nbytes if is_raw else 4 * int(np.prod(profile.spectrum_shape)),
+            first_time,
+            np.timedelta64(round(seconds * 1e9), "ns"),
+        )
 
 
 def _own_time(capture: Capture, recipe: Recipe) -> np.datetime64 | None:

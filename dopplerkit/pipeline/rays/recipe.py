@@ -30,6 +30,7 @@ class Portion:
     start: int = 0
     stop: int | None = None  # None: to the end
     delay: np.timedelta64 = NO_DELAY  # of a file with no time of its own, behind the first such
+    is_alone: bool = True  # whether its input is the only one
 
     @property
     def path(self) -> Path | str:

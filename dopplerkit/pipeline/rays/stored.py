@@ -2,17 +2,18 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
-from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from dopplerkit.datasets import RAY_VARIABLES, describe
-from dopplerkit.engine.backends.protocol import ESTIMATES
-from dopplerkit.engine.moments import Moments
+from dopplerkit.engine.clock import RayClock
+from dopplerkit.engine.engine import Engine
 from dopplerkit.errors import warn
-from dopplerkit.formats.rays import MOMENT_VARIABLES, ray_dataset
+from dopplerkit.formats.rays import MOMENT_VARIABLES, arrays_of, ray_dataset
 from dopplerkit.pipeline.rays.capture import Capture
 from dopplerkit.pipeline.rays.recipe import Recipe
 from dopplerkit.profile.frames import FRAMES, beam_vectors
@@ -21,7 +22,7 @@ from dopplerkit.quality import Quality
 
 # What a spectrum does not show, and so can't be found again.
 KEPT_FLAGS = np.uint16(Quality.CLIPPED | Quality.GAP | Quality.REJECTED)
-REMADE = {*MOMENT_VARIABLES, "time", "spectrum", "velocity", "background"}
+REMADE = {*MOMENT_VARIABLES, "velocity_uncleaned", "time", "spectrum", "velocity", "background"}
 ANGLES = {"azimuth", "elevation"}
 NOT_CARRIED = ("history", "title", "skipped_files", "velocity_sign")
 
@@ -41,20 +42,15 @@ def stored_rays(
             if ray == first_ray:
                 _say_disagreements(piece, capture)
             index = np.arange(ray, ray := ray + piece.sizes["time"])
-            spectra = _flattened(piece)
-            moments = engine.moments(spectra) if engine else _unestimated(spectra.shape[:-1])
+            arrays = _estimates(piece, engine) | {"index": index, "spectra": None}
             if is_timed(piece):
-                time = piece["time"].values.astype("M8[ns]")
+                arrays["time"] = piece["time"].values.astype("M8[ns]")
             else:
-                time = start_time + np.rint(profile.ray_seconds(index) * 1e9).astype("m8[ns]")
-            moments = replace(
-                moments,
-                quality=moments.quality | _stored_flags(piece),
-                index=index,
-                time=time,
-                spectra=np.asarray(piece["spectrum"], np.float32) if recipe.spectra else None,
-            )
-            rays = _with_own(ray_dataset(moments, profile, table), piece, aimed=_aims(table))
+                arrays["time"] = RayClock(profile, start_time).times(index)
+            if recipe.spectra:
+                arrays["spectra"] = np.asarray(piece["spectrum"], np.float32)
+            rays = ray_dataset(SimpleNamespace(**arrays), profile, table)
+            rays = _with_own(rays, piece, aimed=_aims(table))
             if recipe.spectra and "background" in piece.variables:  # by ray: files differ in it
                 background = piece.variables["background"]
                 rays["background"] = background.set_dims({"time": len(index), **background.sizes})
@@ -87,10 +83,13 @@ def _flattened(piece: xr.Dataset) -> NDArray[np.float32]:
         return np.asarray(spectrum.values, np.float32)
 
 
-def _unestimated(shape: tuple[int, ...]) -> Moments:
-    blank = np.broadcast_to(np.float32(np.nan), shape)
-    names = (*ESTIMATES, "velocity", "index", "time")
-    return Moments(**dict.fromkeys(names, blank), quality=np.zeros(shape, np.uint16))
+def _estimates(piece: xr.Dataset, engine: Engine | None) -> dict[str, Any]:
+    if engine:
+        arrays = arrays_of(engine.moments(_flattened(piece)))
+    else:
+        blank = np.zeros(piece["spectrum"].shape[:-1], np.uint16)
+        arrays = dict.fromkeys(MOMENT_VARIABLES.values(), blank)
+    return arrays | {"quality": arrays["quality"] | _stored_flags(piece)}
 
 
 def _stored_flags(piece: xr.Dataset) -> NDArray[np.uint16] | np.uint16:

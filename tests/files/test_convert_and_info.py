@@ -1,0 +1,95 @@
+import contextlib
+import warnings
+from dataclasses import fields
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import dopplerkit as dk
+from dopplerkit.cli.options import SAMPLE_FLAGS
+from dopplerkit.formats.options import ReadOptions
+from tests.files.made import CW, RAY, bin_velocity, line_spectra, saved, tone
+
+TABLE = "time,azimuth,elevation,range,radial_velocity\n2024-03-14 13:00:0{},90,60,200,-2.5\n"
+
+
+def test_every_reading_option_has_its_flag():
+    assert {field.name for field in fields(ReadOptions)} == {"profile", *SAMPLE_FLAGS}
+
+
+def test_convert_joins_files(cli, tmp_path):
+    paths = [saved(tmp_path / f"{second}.csv", TABLE.format(second)) for second in (2, 1)]
+    run = cli("convert", *paths, "-o", tmp_path / "out.csv")
+    assert (run.code, run.err) == (0, f"{tmp_path / 'out.csv'}: rays on time (2)\n")
+    assert pd.read_csv(tmp_path / "out.csv", parse_dates=["time"])["time"][0].second == 1
+
+
+@pytest.mark.usefixtures("small_pieces")
+def test_converted_spectra_need_no_profile_later(tmp_path):
+    np.save(tmp_path / "a.npy", line_spectra(centres := np.linspace(8, 24, 30)))
+    dk.convert(tmp_path / "a.npy", tmp_path / "a.nc", profile=CW)
+    rays = dk.process(tmp_path / "a.nc", backend="reference")
+    np.testing.assert_allclose(rays["radial_velocity"], bin_velocity(centres), atol=0.01)
+
+
+def test_convert_real_rays_to_netcdf_and_cfradial(cli, data, tmp_path):
+    path = data / "halo" / "Stare_91_20221214_11.hpl"
+    assert cli("convert", path, "-o", tmp_path / "a.nc").code == 0
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "a.nc"), dk.open_dataset(path))
+    assert cli("convert", path, "--cfradial", "-o", tmp_path / "b.nc").code == 0
+    assert "CfRadial" in cli("info", tmp_path / "b.nc").out
+
+
+def test_convert_sends_samples_to_process(cli, cw, tmp_path):
+    path = saved(tmp_path / "a.bin", tone(RAY))
+    run = cli("convert", path, "--profile", cw, "-o", tmp_path / "a.nc")
+    assert run.code == 2
+    assert "'dopplerkit process'" in run.err
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_info_alone_tells_of_versions_and_backends(cli):
+    run = cli("info")
+    assert run.code == 0
+    for word in (dk.__version__, np.__version__, "cuda", "reference", "ray_table"):
+        assert word in run.out
+
+
+def test_info_tells_of_each_file_though_some_are_bad(cli, cw, tmp_path):
+    saved(tmp_path / "a.bin", tone(2 * RAY + 7))
+    saved(tmp_path / "b.bin", b"")
+    saved(tmp_path / "c.csv", TABLE.format(1))
+    run = cli("info", tmp_path, tmp_path / "none", "--profile", cw)
+    assert run.code == 2
+    for words in ("2 by the profile, and 7 samples", "is empty", "13:00:01.000Z", "no such file"):
+        assert words in run.out
+
+
+@pytest.mark.parametrize("name", ["a.nc", "a.csv", "a.npy", "a.h5", "a.txt", "rays.csv"])
+def test_damage_gives_only_our_errors(name, tmp_path):
+    path, spectra = tmp_path / name, line_spectra([9, 12, 15])
+    match name:
+        case "a.npy":
+            np.save(path, spectra)
+        case "a.txt":
+            np.savetxt(path, spectra, "%.2f")
+        case "a.h5":
+            with h5py.File(path, "w") as file:
+                file["spectrum"] = spectra
+        case "rays.csv":
+            saved(path, TABLE.format(1))
+        case _:
+            dk.process(spectra, path, profile=CW, spectra=name == "a.nc", backend="reference")
+    whole, random = path.read_bytes(), np.random.default_rng(0)
+    for trial in range(8):
+        content = bytearray(whole[: random.integers(len(whole))] if trial % 2 else whole)
+        for place in random.integers(len(content), size=3) if content else ():
+            content[place] = random.integers(256)
+        path = saved(tmp_path / f"{trial}{name}", content)
+        facts = dk.info(path, profile=CW)[str(path)]
+        assert facts.keys() & {"holds", "problem"}
+        with contextlib.suppress(dk.DopplerkitError), warnings.catch_warnings(action="ignore"):
+            dk.process(path, profile=CW, backend="reference")
