@@ -14,6 +14,7 @@ from dopplerkit.formats.makers.netcdf import check_size, open_group, require_var
 from dopplerkit.formats.makers.rays import Fields, check_sparseness, flagged
 from dopplerkit.quality import Quality
 
+TOWARDS = "radial_velocity_of_scatterers_toward_instrument"
 FWHM_IN_SIGMAS = np.sqrt(8 * np.log(2))
 
 # Our name: the names and standard names that others give it, the likeliest first.
@@ -22,6 +23,7 @@ SYNONYMS = {
         "radial_velocity",
         "radial_wind_speed",
         RADIAL_VELOCITY,
+        TOWARDS,
         "vel",
         "velocity",
         "vradh",
@@ -94,7 +96,7 @@ def in_our_terms(
     fields = {name: v for name, v in fields.items() if name not in names.values()} | {
         ours: fields[theirs] for ours, theirs in names.items() if theirs in fields
     }
-    if "toward" in str(attrs.get("standard_name")):
+    if attrs.get("standard_name") == TOWARDS:
         fields["radial_velocity"] = -fields["radial_velocity"]
     if is_windcube(file) and names.get("spectral_width") == "doppler_spectrum_width":
         fields["spectral_width"] = fields["spectral_width"] / FWHM_IN_SIGMAS

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from dopplerkit.datasets import check_format_version
+from dopplerkit.datasets import check_format_version, profile_of
 from dopplerkit.formats.input_file import InputFile
 from dopplerkit.formats.makers.netcdf import (
     check_size,
@@ -21,7 +21,7 @@ from dopplerkit.formats.makers.sweeps import in_our_terms, is_windcube, our_name
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.reader import Reader
 
-OUR_ATTRS = ("frame", "velocity_sign", "profile")
+OUR_ATTRS = ("frame", "velocity_sign")
 GATE_GEOMETRY = ("ray_start_range", "ray_gate_spacing", "ray_n_gates", "ray_start_index")
 
 
@@ -61,6 +61,7 @@ def _rays(sweep: xr.Dataset, root: xr.Dataset, options: ReadOptions, file: Input
     if "dopplerkit_version" in root.attrs:
         check_format_version(root.attrs.get("format_version", 0), file)
         attrs |= {name: root.attrs[name] for name in OUR_ATTRS if name in root.attrs}
+        attrs["profile"] = profile_of(root)
     elif "quality" in sweep:  # whatever it means, it is not our bits
         fields["maker_quality"], notes["maker_quality"] = fields.pop("quality"), notes["quality"]
     return maker_rays(times(file, sweep, root), ranges, fields, file, notes=notes, **attrs)

@@ -14,7 +14,7 @@ from dopplerkit.formats.input_file import InputFile
 from dopplerkit.formats.makers.rays import flagged, from_intensity, maker_rays, repeated_sweeps
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.reader import Reader
-from dopplerkit.formats.start_time import YEARS
+from dopplerkit.formats.text.dates import YEARS
 from dopplerkit.formats.text.decoding import read_text
 from dopplerkit.formats.text.headings import key
 from dopplerkit.quality import Quality
@@ -31,10 +31,10 @@ HEADER_END = re.compile(rb"^\W*\*{4}.*\n", re.MULTILINE)
 START_TIME = re.compile(r"(\d{4})\W?(\d\d)\W?(\d\d)[ T]+(\d\d?):(\d\d)")
 OVERLAPPING = re.compile(rf"gate length ?/ ?2 ?\+ ?\(range gate ?[x*] ?({NUMBER})\)", re.IGNORECASE)
 INSTRUMENT_WIDTH = re.compile(rf"instrument spectral width ?= ?({NUMBER})", re.IGNORECASE)
-WHOLE_ENDING = re.compile(rb"(e[-+]?\d+|\s\d+[.,]\d{4})\s*$", re.IGNORECASE)  # beta, or width
-KEPT = {
-    "system_id": "System ID",
-    "scan_type": "Scan type",
+WHOLE_ENDINGS = re.compile(rb"[Ee][-+]?\d"), re.compile(rb"[.,]\d{4}")  # of beta, and of a width
+KEPT_TEXT = {"system_id": "System ID", "scan_type": "Scan type"}
+KEPT_NUMBERS = {
+    "gate_length": "Range gate length (m)",
     "pulses_per_ray": "Pulses/ray",
     "focus_range": "Focus range",
     "velocity_resolution": "Resolution (m/s)",
@@ -108,14 +108,15 @@ def _lines(text: bytes, start: int, gate_count: int, file: InputFile) -> "Lines"
         parse_lines,
     )  # Numba is slow to load
 
-    if not text.endswith(b"\n") and WHOLE_ENDING.search(text[-40:]):
-        text += b"\n"  # else the last number may be cut in two, and its line is not read
     # Some firmware adds a column that its header does not name.
     sample = text[start : start + HEADER_BYTES].replace(b";", b" ").split(b"\n", 50)[:50]
     widths = Counter(
         len(cells) for cells in map(bytes.split, sample) if cells and cells[0].isdigit()
     )
     width = max(range(4, MAX_COLUMNS + 1), key=widths.__getitem__)
+    last = text[text.rfind(b"\n") + 1 :].replace(b";", b" ").split(None, width)
+    if len(last) == width and WHOLE_ENDINGS[width > 4].search(last[-1]):
+        text += b"\n"  # a line without its end is not read, as its last number may be cut in two
     lines = parse_lines(text, start, gate_count, width - 1)
     if lines.stray_lines and text.find(b"Start time", start) > 0:
         raise InputError(f"{file}: is several files joined into one; give each on its own")
@@ -150,7 +151,9 @@ def _times(hours: NDArray[np.float64], start: np.datetime64) -> NDArray[np.datet
 
 
 def _attrs(header: Header) -> dict[str, Any]:
-    attrs: dict[str, Any] = {ours: header.get(name) for ours, name in KEPT.items()}
+    attrs: dict[str, Any] = {ours: header.get(name) for ours, name in KEPT_TEXT.items()}
+    stated = {ours: header.get(name) for ours, name in KEPT_NUMBERS.items()}
+    attrs |= {ours: _float(text) for ours, text in stated.items() if re.fullmatch(NUMBER, text)}
     if match := INSTRUMENT_WIDTH.search(header.text):
         attrs["instrument_spectral_width"] = _float(match[1])
     return {name: value for name, value in attrs.items() if value != ""}

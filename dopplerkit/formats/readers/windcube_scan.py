@@ -12,15 +12,8 @@ from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.reader import Reader
 from dopplerkit.profile.frames import beam_vectors
 
-MOVING_MODES = (
-    "ppi",
-    "rhi",
-    "sector",
-    "azimuth_surveillance",
-    "manual_ppi",
-    "manual_rhi",
-    "volume",
-)
+MOVING_MODES = ("ppi", "rhi", "sector", "azimuth_surveillance", "volume")
+JITTER = 0.05  # degrees
 
 
 def recognises(file: InputFile) -> bool:
@@ -46,9 +39,8 @@ def _rays(sweep: xr.Dataset, root: xr.Dataset, options: ReadOptions, file: Input
     if "ray_accumulation_time" in sweep:
         time -= np.rint(sweep["ray_accumulation_time"].values * 500.0).astype("m8[us]")  # from ms
     mode = texts(sweep["sweep_mode"])[0] if "sweep_mode" in sweep else None
-    if mode in MOVING_MODES:
-        middle = _middles(fields["azimuth"]), _middles(fields["elevation"])
-        fields["beam"] = beam_vectors(*middle, "earth")
+    if mode and mode.removeprefix("manual_") in MOVING_MODES:
+        fields["beam"] = _middle_beams(fields, mode)
     attrs = {"scan_type": mode, "instrument_name": root.attrs.get("instrument_name")} | site(root)
     stated = {name: value for name, value in attrs.items() if value is not None}
     return maker_rays(time, ranges, fields, file, notes=notes, **stated)
@@ -60,11 +52,22 @@ def _slant_ranges(fields: Fields) -> NDArray[np.float64]:
     return fields.pop("measurement_height") / np.sin(np.deg2rad(elevation))[:, np.newaxis]
 
 
+def _middle_beams(fields: Fields, mode: str) -> NDArray[np.float64]:
+    azimuth, elevation = fields["azimuth"], fields["elevation"]
+    if "rhi" in mode:  # past the zenith, the file turns the azimuth round and lets elevation fall
+        behind = np.cos(np.deg2rad(azimuth - azimuth[0])) < 0
+        azimuth, elevation = azimuth + 180 * behind, np.where(behind, 180 - elevation, elevation)
+    return beam_vectors(_middles(azimuth), _middles(elevation), "earth")
+
+
 def _middles(ends: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Half a step back. The scanner turns evenly, so the usual step holds for every ray."""
-    steps = (np.diff(ends) + 180) % 360 - 180
-    steps = steps[np.isfinite(steps)]
-    return ends - np.median(steps) / 2 if len(steps) else ends
+    """Half a step back. The first ray, and one after a jump, turned as far as the next does."""
+    steps = np.nan_to_num((np.diff(ends) + 180) % 360 - 180)
+    if not len(steps):
+        return ends
+    before, after = np.append(np.inf, steps), np.append(steps, steps[-1])
+    jumped = np.abs(before) > 1.5 * np.median(np.abs(steps)) + JITTER
+    return ends - np.where(jumped, after * (np.abs(after) < np.abs(before)), before) / 2
 
 
 READER = Reader("WindCube scanning netCDF", recognises, read)

@@ -1,0 +1,186 @@
+"""SigMF: raw samples and a JSON file that describes them, side by side or in one tar archive."""
+
+import json
+import tarfile
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from dopplerkit.engine.clock import utc_time
+from dopplerkit.errors import InputError, suggest, warn
+from dopplerkit.formats.compression import read_head
+from dopplerkit.formats.input_file import InputFile
+from dopplerkit.formats.makers.channels import are_iq
+from dopplerkit.formats.options import MAX_CHANNELS, ReadOptions
+from dopplerkit.formats.reader import Reader
+from dopplerkit.formats.samples import binary_samples
+from dopplerkit.formats.sources import Samples
+from dopplerkit.profile.sample_type import SAMPLE_TYPES
+
+META, DATA = ".sigmf-meta", ".sigmf-data"
+MAX_META_BYTES = 2**24
+MAX_MEMBERS = 1000
+CLOCK_SLACK = 1e-3  # seconds
+
+Index = Annotated[int, Field(ge=0, lt=2**62)]
+
+
+class Core(BaseModel):
+    model_config = ConfigDict(alias_generator=lambda name: f"core:{name}")
+
+
+class Global(Core):
+    datatype: str
+    sample_rate: Annotated[float, Field(gt=0, le=1e12)] | None = None
+    num_channels: Annotated[int, Field(ge=1, le=MAX_CHANNELS)] = 1
+    dataset: str | None = None  # a file of another name, which may have headers
+    trailing_bytes: Index = 0
+    offset: Index = 0  # the number of the file's first sample
+
+
+class Capture(Core):
+    sample_start: Index = 0
+    header_bytes: Index = 0
+    datetime: str | None = None
+
+
+class Meta(BaseModel):
+    whole: Global = Field(alias="global")
+    captures: list[Capture] = []
+
+
+def recognises(file: InputFile) -> bool:
+    if file.head[257:262] == b"ustar":
+        return ".sigmf" in file.path.name or b".sigmf-" in file.head
+    is_meta = file.text.lstrip().startswith("{") and '"core:' in file.text
+    return is_meta or DATA in file.path.name
+
+
+def read(file: InputFile, options: ReadOptions) -> Samples:
+    meta, data, offset, nbytes = _locate(file)
+    sample_type, channels = meta.whole.datatype, meta.whole.num_channels
+    if sample_type.endswith(("8_le", "8_be")):  # a single byte has no order, but some write one
+        sample_type = sample_type[:-3]
+    if sample_type not in SAMPLE_TYPES:
+        hint = suggest(sample_type, SAMPLE_TYPES)
+        raise InputError(f"{file}: has the unknown core:datatype {sample_type[:40]!r}: {hint}")
+    if sample_type.startswith("r") and are_iq(channels, options):
+        sample_type, channels = "c" + sample_type[1:], 1
+    layout = {"channels": channels, "channel": options.pick_channel(channels, file)}
+
+    frame_bytes = channels * SAMPLE_TYPES[sample_type].nbytes
+    parts = [
+        binary_samples(data, sample_type, offset=offset + begin, nbytes=size, **layout)
+        for begin, size in _stretches(meta, frame_bytes, nbytes - meta.whole.trailing_bytes)
+    ]
+    stated = {"sample_rate_hz": meta.whole.sample_rate, "start_time": _start(meta, options, file)}
+    return replace(_joined(parts), **stated)  # type: ignore[arg-type]
+
+
+def _locate(file: InputFile) -> tuple[Meta, InputFile, int, int]:
+    """The description; and the file, offset and size of the samples."""
+    if file.head[257:262] == b"ustar":
+        return _in_archive(file)
+    if DATA in file.path.name:
+        meta, data = _read_meta(_beside(file, DATA, META)), file
+    else:
+        meta = _read_meta(file.path)
+        named = meta.whole.dataset and file.path.with_name(Path(meta.whole.dataset).name)
+        data = file.enter_context(InputFile(named or _beside(file, META, DATA)))
+        if not data.path.is_file():
+            raise InputError(f"{file}: its samples should be in {data}, which is missing")
+    return meta, data, 0, data.plain_path.stat().st_size
+
+
+def _beside(file: InputFile, own: str, other: str) -> Path:
+    """The other file of the pair. Either may be compressed."""
+    plain = file.path.with_name(file.path.name.rpartition(own)[0] + other)
+    candidates = (plain.with_name(plain.name + end) for end in ("", ".gz", ".bz2", ".xz", ".zip"))
+    if (found := next(filter(Path.is_file, candidates), None)) is None:
+        hint = "; to read it by the profile alone, give --format raw" * (own == DATA)
+        raise InputError(f"{file}: {plain.name} must lie beside it{hint}")
+    return found
+
+
+def _in_archive(file: InputFile) -> tuple[Meta, InputFile, int, int]:
+    with tarfile.open(file.plain_path, "r:") as archive:
+        members = [each for each in islice(archive, MAX_MEMBERS) if each.isreg()]
+        metas, datas = ([m for m in members if m.name.endswith(end)] for end in (META, DATA))
+        if len(metas) != 1 or len(datas) != 1 or datas[0].issparse():
+            raise InputError(f"{file}: holds no single SigMF recording; unpack it")
+    with file.open() as stream:
+        stream.seek(metas[0].offset_data)
+        meta = _parse(stream.read(min(metas[0].size, MAX_META_BYTES + 1)), file)
+    return meta, file, datas[0].offset_data, datas[0].size
+
+
+def _read_meta(path: Path) -> Meta:
+    return _parse(read_head(path, MAX_META_BYTES + 1), path)
+
+
+def _parse(content: bytes, origin: object) -> Meta:
+    if len(content) > MAX_META_BYTES:
+        raise InputError(f"{origin}: its description is over {MAX_META_BYTES >> 20} MiB")
+    try:
+        return Meta.model_validate(json.loads(content))
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{origin}: {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{origin}: is not valid JSON: {error}") from error
+
+
+def _stretches(meta: Meta, frame_bytes: int, nbytes: int) -> Iterator[tuple[int, int]]:
+    """The offset and size of each run of samples between the captures' headers."""
+    begin = skipped = 0
+    for capture in sorted(meta.captures, key=lambda capture: capture.sample_start):
+        if capture.header_bytes:
+            header = skipped + _position(capture, meta) * frame_bytes
+            yield begin, max(0, min(header, nbytes) - begin)
+            begin, skipped = header + capture.header_bytes, skipped + capture.header_bytes
+    yield begin, max(0, nbytes - begin)
+
+
+def _position(capture: Capture, meta: Meta) -> int:
+    """Writers differ on whether a capture's start counts from ``core:offset``."""
+    from_offset = meta.captures[0].sample_start >= meta.whole.offset
+    return max(0, capture.sample_start - meta.whole.offset * from_offset)
+
+
+def _joined(parts: list[Samples]) -> Samples:
+    ends = np.cumsum([part.count or 0 for part in parts]).tolist()
+
+    def pieces(start: int, stop: int | None) -> Iterator[NDArray[Any]]:
+        stop = ends[-1] if stop is None else stop
+        for part, begin, end in zip(parts, [0, *ends], ends, strict=False):
+            if max(start, begin) < min(stop, end):
+                yield from part.pieces(max(start, begin) - begin, min(stop, end) - begin)
+
+    return replace(parts[0], pieces=pieces, count=ends[-1])
+
+
+def _start(meta: Meta, options: ReadOptions, file: InputFile) -> np.datetime64 | None:
+    """The time of the first sample, as the first dated capture implies it."""
+    rate = meta.whole.sample_rate or (options.profile and options.profile.digitizer.sample_rate_hz)
+    dated = [capture for capture in meta.captures if capture.datetime]
+    if not dated:
+        return None
+    try:
+        times = np.array([utc_time(capture.datetime) for capture in dated])
+    except InputError as error:
+        warn(f"{file}: its core:datetime is not used: {error}")
+        return None
+    seconds = np.array([_position(capture, meta) for capture in dated]) / (rate or np.inf)
+    gaps = (times - times[0]) / np.timedelta64(1, "s") - (seconds - seconds[0])
+    if rate and (gap := np.abs(gaps).max()) > CLOCK_SLACK:
+        warn(f"{file}: has gaps of up to {gap:.3g} s between its captures, which ray times ignore")
+    return times[0] - np.timedelta64(round(seconds[0] * 1e9), "ns")
+
+
+READER = Reader("SigMF", recognises, read)
