@@ -1,0 +1,1 @@
+"""The GPU backend: the kernels of ``kernels/``, launched through CuPy."""

@@ -1,0 +1,41 @@
+"""How large the batches are. They fix the memory that an engine takes, whatever its input."""
+
+from typing import NamedTuple, Self
+
+from dopplerkit.engine.backends.cuda.groups import Groups
+from dopplerkit.engine.backends.protocol import ESTIMATES
+
+# About a millisecond of the bus, beside which the launches of a batch cost little.
+BATCH_BYTES = 2**24
+# Samples on the device need no buffer, and it takes more of them to keep all its cores busy.
+RESIDENT_FACTOR = 4
+MOMENTS_NBYTES = 4 * len(ESTIMATES) + 2  # of a gate: float32 estimates and uint16 quality
+
+
+class Budget(NamedTuple):
+    """A batch has at least one group or ray, however large that is."""
+
+    sent_groups: int  # of samples that go through the ring
+    resident_groups: int  # of samples that are read in place
+    rays: int  # of spectra
+    inbox_nbytes: int
+    outbox_nbytes: int
+
+    @classmethod
+    def of(cls, groups: Groups, batch_bytes: int) -> Self:
+        layout = groups.layout
+        spectra_nbytes = 4 * layout.gates * layout.bins
+        moments_nbytes = MOMENTS_NBYTES * layout.gates
+        # What one group leaves on the device: its sums, and at most one ray's results.
+        leaves = max(4 * layout.gates * layout.fft_size, spectra_nbytes + moments_nbytes)
+        sent = max(1, batch_bytes // max(groups.nbytes, leaves))
+        rays = max(1, batch_bytes // max(spectra_nbytes, moments_nbytes))
+        return cls(
+            sent_groups=sent,
+            resident_groups=max(1, RESIDENT_FACTOR * batch_bytes // leaves),
+            rays=rays,
+            inbox_nbytes=max(sent * groups.nbytes, rays * spectra_nbytes),
+            outbox_nbytes=max(
+                groups.most_rays(sent) * (spectra_nbytes + moments_nbytes), rays * moments_nbytes
+            ),
+        )

@@ -1,0 +1,69 @@
+"""How a ray's records are grouped for the kernels, and a run of records cut into batches."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Self
+
+from dopplerkit.engine.layout import Layout
+
+# Larger groups write fewer sums; smaller ones give more threads work.
+GROUP_RECORDS = 32
+GROUP_BYTES = 2**20
+GROUP_POINTS = 2**20
+
+
+class Batch(NamedTuple):
+    """Whole groups that are launched together."""
+
+    nbytes: slice  # of the samples
+    first_group: int  # counted from the start of its ray
+    groups: int
+    rays: slice  # that it completes
+
+
+class Groups(NamedTuple):
+    """Records that one team of threads sums in float32. A ray's last group may be short."""
+
+    records: int
+    per_ray: int
+    layout: Layout
+
+    @classmethod
+    def of(cls, layout: Layout) -> Self:
+        most = min(
+            GROUP_RECORDS, GROUP_BYTES // layout.record_nbytes, GROUP_POINTS // layout.fft_size
+        )
+        # Even shares, as a short group takes as long as a full one; and real records go in pairs.
+        records = -(-layout.averages // -(-layout.averages // max(most, 1)))
+        if records % 2 and records < min(most, layout.averages) and not layout.is_complex:
+            records += 1
+        return cls(records, -(-layout.averages // records), layout)
+
+    @property
+    def nbytes(self) -> int:
+        return self.records * self.layout.record_nbytes
+
+    @property
+    def blocks(self) -> int:
+        """Complex transforms for each gate of a group."""
+        return self.records if self.layout.is_complex else (self.records + 1) // 2
+
+    def most_rays(self, groups: int) -> int:
+        """That so many groups can complete."""
+        return -(-groups // self.per_ray)
+
+    def batches(self, done: int, records: int, size: int) -> Iterator[Batch]:
+        """The records that follow a ray's first ``done``, ``size`` groups at a time."""
+        rays, rest = divmod(done + records, self.layout.averages)
+        end = rays * self.per_ray + rest // self.records
+
+        def byte(group: int) -> int:
+            ray, place = divmod(group, self.per_ray)
+            record = ray * self.layout.averages + place * self.records
+            return (record - done) * self.layout.record_nbytes
+
+        for first in range(done // self.records, end, size):
+            stop = min(first + size, end)
+            completed = slice(first // self.per_ray, stop // self.per_ray)
+            yield Batch(
+                slice(byte(first), byte(stop)), first % self.per_ray, stop - first, completed
+            )

@@ -1,0 +1,92 @@
+// The noise floor, and how far a line reaches above it. The functions are those of
+// backends/reference/moments.py, under the same names.
+#pragma once
+
+#include "spectrum.cuh"
+
+struct Floor {
+    double level, scatter;  // standard deviation over level
+};
+
+struct Line {
+    Run core, span;  // the bins that stand above the floor, and the same with margins
+};
+
+struct Tally {
+    int count;
+    double sum, squares;
+
+    __device__ void add(double value) { ++count, sum += value, squares += value * value; }
+    __device__ Tally over_lanes(int lanes) const {
+        return {warp_sum(count, lanes), warp_sum(sum, lanes), warp_sum(squares, lanes)};
+    }
+    __device__ double mean() const { return sum / count; }
+    __device__ double relative_variance() const {
+        return fmax(squares * count / (sum * sum) - 1, 0.0);
+    }
+};
+
+constexpr int SEGMENT_LANES = LANES / SEGMENTS;
+
+// Of the segments' values, the one that sorting would put at this index.
+__device__ __forceinline__ double ranked(double value, int index) {
+    int below = 0;
+    for (int other = 0; other < LANES; other += SEGMENT_LANES)
+        below += __shfl_sync(ALL_LANES, value, other) < value;
+    return warp_max(below <= index ? value : 0);
+}
+
+__device__ __forceinline__ Floor rough_floor(const Power& power) {
+    const int length = (power.bins + SEGMENTS - 1) / SEGMENTS;
+    const int first = lane() / SEGMENT_LANES * length, end = min(first + length, power.bins);
+    Tally segment = {};
+    for (int bin = first + lane() % SEGMENT_LANES; bin < end; bin += SEGMENT_LANES)
+        if (const double value = power[bin]; value > 0) segment.add(value);
+    segment = segment.over_lanes(SEGMENT_LANES);
+
+    const bool used = segment.count > 0;
+    const int count = __popc(__ballot_sync(ALL_LANES, used)) / SEGMENT_LANES;
+    const double level = ranked(used ? segment.mean() : LARGEST, (count - 1) / 3);
+    return {level, sqrt(ranked(used ? segment.relative_variance() : LARGEST, (count - 1) / 2))};
+}
+
+__device__ __forceinline__ Line line_around(int top, const Power& power, Floor floor,
+                                            const Search& search) {
+    const int furthest = power.circular ? (power.bins - 1) / 2 : power.bins - 1;
+    const double level = floor.level * (1 + ROUNDING + fmin(floor.scatter, search.scatter)) +
+                         search.leakage * (power[top] - floor.level);
+    const int left = steps_while(furthest, [&](int step) { return power.at(top - step) > level; });
+    const int right = steps_while(furthest, [&](int step) { return power.at(top + step) > level; });
+    const auto reach = [&](int core) {
+        if (search.symmetric) core = max(left, right);
+        return min(core + search.margin + core / MARGIN_DIVISOR, furthest);
+    };
+    return {{top - left, top + right}, {top - reach(left), top + reach(right)}};
+}
+
+__device__ __forceinline__ Floor floor_outside(Run span, const Power& power, Floor rough,
+                                               const Search& search) {
+    // The cube root of a gamma variable is nearly normal (Wilson and Hilferty).
+    const double root = 1 + OUTLIER_SIGMAS * fmin(fmax(rough.scatter, search.scatter), 1.0) / 3;
+    const double loud = rough.level * (root * root * root);
+    Tally quiet = {}, noise = {};
+    for (int bin = lane(); bin < power.bins; bin += LANES) {
+        const double value = power[bin];
+        if (value <= 0 || value > loud) continue;
+        quiet.add(value);
+        const int place = span.first + power.wrap(bin - span.first);
+        if (place < span.first || place > span.last) noise.add(value);
+    }
+    const int fewest = max(warp_sum(quiet.count) / FLOOR_DIVISOR, FEWEST_BINS);
+    if (warp_sum(noise.count) < fewest) noise = quiet;  // the line leaves too few
+    noise = noise.over_lanes(LANES);
+    return {noise.mean(), sqrt(noise.relative_variance())};
+}
+
+__device__ __forceinline__ double threshold(Floor floor, const Search& search, const float* table) {
+    if (floor.scatter <= search.scatter_limit) return search.threshold;
+    const double place = fmin(floor.scatter, 1.0) * (search.table_length - 1);
+    const int row = min(int(place), search.table_length - 2);
+    const double low = table[row], high = table[row + 1];
+    return fmax(search.threshold, low + (place - row) * (high - low));
+}

@@ -1,0 +1,126 @@
+"""Which backend runs, and what a user is told of a GPU that can't be used."""
+
+import ctypes
+import importlib.util
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from dopplerkit import Engine
+from dopplerkit.engine.backends.choice import backend_statuses
+from dopplerkit.engine.backends.cuda import gpu, requirements, sources, trial
+from dopplerkit.errors import BackendError, DopplerkitWarning, InputError
+from tests.cuda.made import profile
+
+PROFILE = profile()
+
+
+class Driver:
+    """The few calls of libcuda that are made before CuPy is loaded."""
+
+    def __init__(self, status=0, devices=1, version=13000, capability=(8, 0)):
+        def answering(function):
+            return lambda out, *arguments: setattr(out._obj, "value", function(*arguments))
+
+        self.cuInit = lambda flags: status
+        self.cuDeviceGetCount = answering(lambda: devices)
+        self.cuDriverGetVersion = answering(lambda: version)
+        self.cuDeviceGet = answering(lambda ordinal: ordinal)
+        self.cuDeviceGetAttribute = answering(lambda which, device: capability[which - 75])
+
+
+def fail(error):
+    def raising(*arguments):
+        raise error
+
+    return raising
+
+
+def cupy_for(version=13000, nvrtc=lambda: (13, 0)):
+    driver = SimpleNamespace(get_build_version=lambda: version)
+    cuda = SimpleNamespace(driver=driver, nvrtc=SimpleNamespace(getVersion=nvrtc))
+    return SimpleNamespace(cuda=cuda, __spec__=importlib.util.spec_from_loader("cupy", None))
+
+
+@pytest.mark.parametrize(
+    ("driver", "module", "message"),
+    [
+        (None, cupy_for(), "no NVIDIA driver"),
+        (None, None, r"no NVIDIA driver.*CuPy is missing too.*\[cuda13\]"),
+        (Driver(status=34), cupy_for(), "stub"),
+        (Driver(status=803), cupy_for(), r"does not start \(error 803\)"),
+        (Driver(status=100), cupy_for(), "finds no device"),
+        (Driver(version=11080), cupy_for(), "is for CUDA 11"),
+        (Driver(), None, r"CuPy is not installed.*\[cuda13\]"),
+        (Driver(version=12040), None, r"CuPy is not installed.*\[cuda12\]"),
+        (Driver(version=12040), cupy_for(), r"uninstall cupy-cuda13x.*\[cuda12\]"),
+        (Driver(capability=(7, 0)), cupy_for(), r"capability 7\.0.*\[cuda12\]"),
+        (Driver(), cupy_for(12090, fail(RuntimeError())), r"NVRTC.*missing.*\[cuda12\]"),
+    ],
+)
+def test_what_is_missing_is_named(monkeypatch, driver, module, message):
+    library = (lambda name: driver) if driver else fail(OSError())
+    ours = SimpleNamespace(CDLL=library, c_int=ctypes.c_int, byref=ctypes.byref)
+    monkeypatch.setattr(requirements, "ctypes", ours)
+    monkeypatch.setitem(sys.modules, "cupy", module)
+    with pytest.raises(BackendError, match=message) as refusal:
+        Engine(PROFILE, "cuda")
+    assert backend_statuses()[0] == ("cuda", False, str(refusal.value))
+    assert Engine(PROFILE).backend == "cpu"
+
+
+@pytest.mark.parametrize("device", [-1, "0", 0.5])
+def test_a_device_is_a_number(device):
+    with pytest.raises(InputError, match="device must be a GPU's number"):
+        Engine(PROFILE, device=device)
+
+
+def test_a_device_that_is_not_there_is_never_replaced_by_the_cpu():
+    with pytest.raises(BackendError):
+        Engine(PROFILE, device=999)
+
+
+@pytest.mark.parametrize("size", [64, 60])
+def test_auto_takes_a_gpu_that_passes_its_trial(cupy, size):
+    trial._passed.clear()
+    assert Engine(profile(size)).backend == "cuda"
+    assert len(trial._passed) == 1
+    assert backend_statuses()[0].usable
+
+
+def test_the_trial_runs_once(emulated_gpu):
+    trial._passed.clear()
+    Engine(PROFILE)
+    launches = emulated_gpu._launches.total()
+    Engine(PROFILE)
+    assert emulated_gpu._launches.total() == launches > 0
+
+
+def test_a_gpu_that_gives_wrong_numbers_is_not_used(emulated_gpu, monkeypatch):
+    def source(name):
+        return sources.kernel_source(name).replace("sum.power / 2", "sum.power / 2.01")
+
+    monkeypatch.setattr(gpu, "kernel_source", source)
+    trial._passed.clear()
+    with pytest.warns(DopplerkitWarning, match="running on the CPU: GPU 0 .* other spectra"):
+        assert Engine(PROFILE).backend == "cpu"
+    with pytest.raises(BackendError, match="other spectra"):
+        Engine(PROFILE, "cuda")
+    assert "other spectra" in backend_statuses()[0].detail
+
+
+def test_a_full_gpu_leaves_auto_the_cpu(emulated_gpu, monkeypatch):
+    monkeypatch.setattr(emulated_gpu._memory, "allocate", fail(MemoryError("Out of memory")))
+    with pytest.warns(DopplerkitWarning, match="GPU 0 failed: Out of memory"):
+        assert Engine(PROFILE).backend == "cpu"
+
+
+def test_without_a_driver_cupy_is_not_even_imported():
+    script = (
+        "import sys; from dopplerkit.engine.backends import choice;"
+        "choice.requirements.DRIVER_LIBRARY = 'no-such-driver';"
+        "sys.exit(choice.backend_statuses()[0].usable or 'cupy' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
