@@ -6,8 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dopplerkit.engine.backends.protocol import ESTIMATES, Results
+from dopplerkit.engine.backends.reference.cleaning import clean
 from dopplerkit.engine.backends.reference.moments import estimate
 from dopplerkit.engine.backends.reference.spectra import cut_gates, is_clipped, summed_power
+from dopplerkit.engine.backends.reference.unfiltered_variance import add_lines, mean_and_variance
+from dopplerkit.engine.cleaning import Cleaning
 from dopplerkit.engine.layout import Layout
 from dopplerkit.engine.search import Search
 from dopplerkit.quality import Quality
@@ -65,3 +68,16 @@ class ReferenceBackend:
                 spectra[ray, gate], self._search.gain[gate], self._search
             )
         return Results(estimates, quality, None)
+
+    def clean(self, spectra: NDArray[np.float32], cleaning: Cleaning, *, lines: bool) -> Results:
+        estimates = np.empty((len(ESTIMATES), *spectra.shape[:2]), np.float32)
+        quality, shares = np.empty(spectra.shape[:2], np.uint16), np.empty_like(spectra)
+        for ray, gate in np.ndindex(quality.shape):
+            found, shares[ray, gate] = clean(spectra[ray, gate], gate, cleaning)
+            *estimates[:, ray, gate], quality[ray, gate] = found
+        return Results(estimates, quality, shares if lines else None)
+
+    add_lines = staticmethod(add_lines)
+
+    def second_moments(self, sums: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.array([mean_and_variance(row, self._search.circular) for row in sums]).T

@@ -5,6 +5,7 @@ This file defines the estimators; docs/methods.md explains them. Bins that take 
 a band that wraps round.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -51,10 +52,15 @@ def estimate(spectrum: NDArray, gain: NDArray, search: Search) -> Estimates:
     power = flatten(spectrum, gain)
     if power is None:
         return Estimates(quality=Quality.DAMAGED)
+    found, _, line, floor = find_line(power, search)
+    if not found:
+        return Estimates(noise=floor.level, quality=Quality.NO_SIGNAL)
+    return moments(line, power, floor.level, search)
 
-    bins = np.arange(len(power))
-    beside = take(power, bins - search.tap, search) + take(power, bins + search.tap, search)
-    smoothed = np.where(power > 0, power / 2 + beside / 4, 0)
+
+def find_line(power: Floats, search: Search) -> tuple[bool, int, Line, Floor]:
+    """Whether there is a line; the highest smoothed bin; the line round it; and the floor."""
+    smoothed = smooth(power, np.arange(len(power)), search)
     top = int(np.argmax(smoothed))
 
     # The line ends at the floor, and the floor is what lies outside the line.
@@ -66,9 +72,8 @@ def estimate(spectrum: NDArray, gain: NDArray, search: Search) -> Estimates:
             break
 
     if smoothed[top] <= floor.level * threshold(floor, search) or power[top] <= floor.level:
-        noise = floor_outside(line.span[:0], power, floor, search)  # the top was noise too
-        return Estimates(noise=noise.level, quality=Quality.NO_SIGNAL)
-    return moments(line, power, floor.level, search)
+        return False, top, line, floor_outside(line.span[:0], power, floor, search)  # noise too
+    return True, top, line, floor
 
 
 def flatten(spectrum: NDArray, gain: NDArray) -> Floats | None:
@@ -91,6 +96,23 @@ def take(power: Floats, places: ArrayLike, search: Search) -> Floats:
     return np.where(inside, power[places % len(power)], 0)
 
 
+def smooth(power: Floats, places: ArrayLike, search: Search) -> Floats:
+    left, middle, right = (
+        take(power, np.add(places, shift), search) for shift in (-search.tap, 0, search.tap)
+    )
+    return np.where(middle > 0, middle / 2 + (left + right) / 4, 0)
+
+
+def above(floor: float, power: Floats, places: ArrayLike, search: Search) -> Floats:
+    """What stands above the floor. Noise keeps its sign, so it cancels."""
+    values = take(power, places, search)
+    return np.where(values > 0, values - floor, 0)
+
+
+def furthest_from_top(bins: int, search: Search) -> int:
+    return (bins - 1) // 2 if search.circular else bins - 1
+
+
 def rough_floor(power: Floats) -> Floor:
     """A low-ranking segment's mean and scatter, which lines and roll-off leave alone."""
     length = -(-len(power) // SEGMENTS)
@@ -108,12 +130,12 @@ def line_around(top: int, power: Floats, floor: Floor, search: Search) -> Line:
     It meets the floor within one standard deviation. A run down to the mean itself goes on by
     chance, and the noise that it gathers far from a narrow line swamps that line's width.
     """
-    furthest = (len(power) - 1) // 2 if search.circular else len(power) - 1
+    furthest = furthest_from_top(len(power), search)
     level = floor.level * (1 + ROUNDING + min(floor.scatter, search.scatter))
     level += search.leakage * (power[top] - floor.level)
     steps = np.arange(1, furthest + 1)
-    above = [take(power, top + side * steps, search) > level for side in (-1, 1)]
-    core = np.cumprod(above, axis=1).sum(axis=1)
+    standing = [take(power, top + side * steps, search) > level for side in (-1, 1)]
+    core = np.cumprod(standing, axis=1).sum(axis=1)
     span = np.minimum(core + search.margin + core // MARGIN_DIVISOR, furthest)
     if search.symmetric:
         span[:] = span.max()
@@ -141,17 +163,10 @@ def threshold(floor: Floor, search: Search) -> float:
 
 
 def moments(line: Line, power: Floats, floor: float, search: Search) -> Estimates:
-    """The moments of what stands above the floor. Noise keeps its sign, so it cancels."""
-
-    def excess(places: ArrayLike) -> Floats:
-        values = take(power, places, search)
-        return np.where(values > 0, values - floor, 0)
-
-    places, signal = line.span, excess(line.span)
+    """The moments of what stands above the floor."""
+    excess = partial(above, floor, power, search=search)
+    places, signal = signal_of(line, power, floor, search)
     area, centroid, variance = central_moments(places, signal)
-    if not (area > 0 and variance > 0 and line.core[0] - 0.5 <= centroid <= line.core[-1] + 0.5):
-        places, signal = line.core, np.maximum(excess(line.core), 0)  # noise swamps the margins
-        area, centroid, variance = central_moments(places, signal)
 
     highest = line.core[np.argmax(excess(line.core))]
     peak = highest + peak_offset(*excess(highest + np.array([-1, 0, 1])), ROUNDING * floor)
@@ -167,6 +182,15 @@ def moments(line: Line, power: Floats, floor: float, search: Search) -> Estimate
     width = abs(search.velocity_step) * np.sqrt(variance)
     snr = 10 * np.log10(area / (floor * len(power)))
     return Estimates(peak, median, centroid, width, snr, floor, touches(line, power))
+
+
+def signal_of(line: Line, power: Floats, floor: float, search: Search) -> tuple[NDArray, Floats]:
+    """The places and the signal of the span; or of the core alone, if noise swamps the margins."""
+    signal = above(floor, power, line.span, search)
+    area, centroid, variance = central_moments(line.span, signal)
+    if area > 0 and variance > 0 and line.core[0] - 0.5 <= centroid <= line.core[-1] + 0.5:
+        return line.span, signal
+    return line.core, np.maximum(above(floor, power, line.core, search), 0)
 
 
 def central_moments(places: NDArray, signal: Floats) -> tuple[float, float, float]:

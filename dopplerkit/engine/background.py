@@ -1,0 +1,61 @@
+"""A background: the shape of the noise floor, and the interference lines that stand on it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from dopplerkit.engine.detection import TAPS
+from dopplerkit.engine.layout import COSINE_TERMS
+from dopplerkit.errors import InputError
+from dopplerkit.profile.schema import Profile
+
+Floats = NDArray[np.float64]
+
+TONE_HEIGHT = 0.25  # the least, as a share of the floor
+TONE_FOOT = 0.2  # at its reach, a tone has fallen below this share of its height
+
+
+def background_shape(background: Any, profile: Profile) -> Floats:
+    """One spectrum of noise, or one a gate, as (gate, bin) with a median of 1; 0 where blank."""
+    shape = (profile.gates.count if profile.gates else 1, profile.bins)
+    try:
+        values = np.broadcast_to(np.asarray(background, np.float64), shape)
+    except (TypeError, ValueError):
+        given = f"shape {background.shape}" if hasattr(background, "shape") else repr(background)
+        raise InputError(
+            f"the background must be an array of shape {profile.spectrum_shape}, not {given:.60}"
+        ) from None
+    live = np.isfinite(values) & (values > 0)
+    if not live.any() or (values < 0).any():
+        raise InputError("the background must be power in a linear unit, and above 0")
+    return np.where(live, values, 0) / np.median(values[live])
+
+
+def tone_reach(profile: Profile) -> int:
+    """Bins from a pure tone's highest to the end of its main lobe."""
+    padding = profile.spectrum.fft_size / profile.window_length
+    return max(2, round(len(COSINE_TERMS[profile.spectrum.window]) * padding))
+
+
+def tones(shape: Floats, profile: Profile) -> NDArray[np.bool_]:
+    """The bins of peaks that are too narrow for the receiver's colour."""
+    reach = tone_reach(profile)
+    floor = opened(np.where(shape > 0, shape, np.inf), 4 * reach + 1)
+    height = np.maximum(shape / floor - 1, 0)
+    around = _windows(height, reach)
+    smoothed = _windows(height, 1) @ TAPS
+    peaks = (smoothed == _windows(smoothed, reach).max(axis=-1)) & (height > TONE_HEIGHT)
+    peaks &= around[..., 0] + around[..., -1] < 2 * TONE_FOOT * height
+    return _windows(peaks, 2 * reach - 1).any(axis=-1) & (height > TONE_HEIGHT)
+
+
+def opened(values: Floats, width: int) -> Floats:
+    """The values with every peak that is narrower than ``width`` bins cut off."""
+    return _windows(_windows(values, width // 2).min(axis=-1), width // 2).max(axis=-1)
+
+
+def _windows(values: NDArray[Any], reach: int) -> NDArray[Any]:
+    padded = np.pad(values, [(0, 0), (reach, reach)], mode="edge")
+    return sliding_window_view(padded, 2 * reach + 1, axis=-1)

@@ -1,0 +1,93 @@
+"""Everything that cleaning needs to know, worked out once from a profile and a background."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dopplerkit.engine.background import background_shape, tone_reach, tones
+from dopplerkit.engine.search import Search
+from dopplerkit.profile.schema import Profile
+
+# The constants of the method. backends/reference/cleaning.py shows what each does.
+MOST_CLUTTER = 3
+SPAN_SIGMAS = 4.0
+NARROW_SHARE = 0.1
+LEAST_POWER = 1e-3
+
+MARGINS = 3
+SKIRT_SHARE = 0.03
+BLADE_M_S = 4.0
+REST_M_S = 0.3
+BLADE_DB, TARGET_DB = 17.0, 25.0
+
+
+class Cleaning(NamedTuple):
+    """Places and speeds count bins."""
+
+    search: Search  # whose gain holds the background
+    after_cut: Search  # what is left of a skirt must not pass for the wind's tail
+    bridges: NDArray[np.int32]  # (gate, n, 2): interference, from a bin up to another; or (0, 0)
+    zero: float  # the place of zero velocity
+    slow: float  # no blade or hard target is faster; negative if clutter is left alone
+    rest: float  # up to this speed a solid body is a hard target, and above it a blade
+    solid: float  # the least height of a solid body, over the floor
+    sidelobe: float  # bounds the window's sidelobes, as a share of the peak at one bin's distance
+    tone_reach: int  # where a pure tone has ended; 0 if wind can be as narrow
+    fastest_wins: bool
+    keep_solid: bool  # report a lone solid body as a line, for an ensemble to judge
+
+    @classmethod
+    def of(cls, profile: Profile, *, clean: bool = True) -> Self:
+        """For a flat background. Without ``clean``, nothing is taken for clutter."""
+        settings = profile.cleaning
+        search = Search.of(_with_rate(profile, settings.false_alarm_rate))
+        if not search.symmetric:  # noise there cancels in an ensemble, and tails don't
+            search = search._replace(margin=MARGINS * search.margin)
+        step = abs(search.velocity_step)
+        blades = blade_speed(profile)
+        solid_db = BLADE_DB if blades else TARGET_DB
+        padding = profile.spectrum.fft_size / profile.window_length
+        return cls(
+            search=search,
+            after_cut=search._replace(leakage=max(search.leakage, SKIRT_SHARE)),
+            bridges=_runs(np.zeros(search.gain.shape, bool)),
+            zero=-search.first_velocity / search.velocity_step,
+            slow=max(max(blades, REST_M_S) / step, 1.0) if clean else -1.0,
+            rest=max(REST_M_S / step, 1.0),
+            solid=10 ** ((solid_db if settings.solid_db is None else settings.solid_db) / 10),
+            sidelobe=padding**2 * (0.3 if search.leakage else 0.01),
+            tone_reach=tone_reach(profile) if clean and not profile.pulse else 0,
+            fastest_wins=settings.wins == "fastest",
+            keep_solid=False,
+        )
+
+    def over(self, background: Any, profile: Profile) -> Self:
+        """The same for this background, in place of a flat one."""
+        shape = background_shape(background, profile)
+        gain = np.divide(self.search.gain, shape, out=np.zeros(shape.shape), where=shape > 0)
+        return self._replace(
+            search=self.search._replace(gain=gain.astype(np.float32)),
+            after_cut=self.after_cut._replace(gain=gain.astype(np.float32)),
+            bridges=_runs(tones(np.where(gain > 0, shape, 0), profile)),
+        )
+
+
+def blade_speed(profile: Profile) -> float:
+    """A blade that blocks a pulsed lidar's beam leaves no line in its gates."""
+    if profile.cleaning.blade_m_s is not None:
+        return profile.cleaning.blade_m_s
+    return 0.0 if profile.pulse or profile.frame == "earth" else BLADE_M_S
+
+
+def _with_rate(profile: Profile, false_alarm_rate: float) -> Profile:
+    moments = profile.moments.model_copy(update={"false_alarm_rate": false_alarm_rate})
+    return profile.model_copy(update={"moments": moments})
+
+
+def _runs(marked: NDArray[np.bool_]) -> NDArray[np.int32]:
+    edges = [np.flatnonzero(np.diff(row, prepend=False, append=False)) for row in marked]
+    runs = np.zeros((len(marked), max(2, *map(len, edges))), np.int32)
+    for row, found in zip(runs, edges, strict=True):
+        row[: len(found)] = found
+    return runs.reshape(len(marked), -1, 2)
