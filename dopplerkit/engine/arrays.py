@@ -19,7 +19,7 @@ def sample_bytes(samples: Any, profile: Profile) -> NDArray[np.uint8]:
 
     Untyped buffers and uint8 arrays are such bytes already. Other arrays are taken by value.
     """
-    array = samples if type(samples) is np.ndarray else _as_array(samples)
+    array = samples if type(samples) is np.ndarray else as_array(samples)
     if array.dtype == np.uint8:
         return _flat(array)
     dtype, is_complex = profile.digitizer.sample
@@ -40,7 +40,7 @@ def sample_bytes(samples: Any, profile: Profile) -> NDArray[np.uint8]:
 
 def spectra_cube(spectra: Any, profile: Profile) -> NDArray[np.float32]:
     """Spectra, or one ray's, as C-ordered float32 (ray, gate, bin)."""
-    array, shape = _as_array(spectra), profile.spectrum_shape
+    array, shape = as_array(spectra), profile.spectrum_shape
     if array.dtype.kind not in "iuf":
         raise InputError(f"spectra must be real numbers, not {array.dtype}")
     if shape not in (array.shape, array.shape[1:]):
@@ -56,11 +56,11 @@ def _flat(array: NDArray) -> NDArray:
     return (array if array.flags.c_contiguous else array.copy(order="C")).ravel()
 
 
-def _as_array(data: Any) -> NDArray:
+def as_array(data: Any) -> NDArray:
     if is_on_gpu(data):
         return data
     if isinstance(data, np.ma.MaskedArray):
-        return data.astype(np.result_type(data, np.float32)).filled(np.nan)
+        return np.ma.filled(data.astype(np.result_type(data, np.float32)), np.nan)
     try:
         array = np.asarray(memoryview(data) if isinstance(data, bytes) else data)
     except (TypeError, ValueError) as error:
