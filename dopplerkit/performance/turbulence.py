@@ -1,0 +1,150 @@
+"""Turbulence normalisation through the zero-turbulence curve (Keus 2017, section 7.1)."""
+
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dopplerkit.errors import InputError
+from dopplerkit.performance.bins import WIDTH, Bins
+
+# The curve is smoothed once for each of a set of widths, and periods look their power up in that.
+STEP, POINTS, LOWEST = 0.02, 8192, -50  # m/s: the grid reaches five widths beyond any speed
+WIDEST, WIDTHS = 10, 128  # m/s, and how many
+HIGHEST_SPEED = 60
+GRID = LOWEST + STEP * np.arange(POINTS)
+
+PRODUCING = 0.001  # of rated power: the cut-in
+MOST_ITERATIONS = 10
+LIKELY_CHANGE, LEAST_NOISE = 0.05, 0.001  # of rated power
+SMOOTHNESS, KNOT_STEP = 1.0, 0.1  # m/s
+
+
+class Curve(NamedTuple):
+    """Linear between its points, and level beyond them."""
+
+    speed: np.ndarray
+    power: np.ndarray
+
+
+def simulate_power(
+    curve_speed: ArrayLike,
+    curve_power: ArrayLike,
+    wind_speed: ArrayLike,
+    turbulence_intensity: ArrayLike,
+) -> np.ndarray:
+    """A zero-turbulence curve's mean power in normally distributed wind (Keus 2017, Eq. 7.2).
+
+    The curve is linear between its points, which ascend, and level beyond them. The distribution
+    is cut at zero. The result is NaN where the wind is missing, or is not 0 to 60 m/s with a
+    standard deviation of 0 to 10 m/s.
+    """
+    curve = Curve(np.asarray(curve_speed, float), np.asarray(curve_power, float))
+    if not (
+        curve.speed.shape == curve.power.shape == (curve.speed.size or -1,)
+        and np.isfinite(curve).all()
+        and (np.diff(curve.speed) > 0).all()
+    ):
+        raise InputError("a curve needs ascending wind speeds, each with a finite power")
+    speed = np.asarray(wind_speed, float)
+    speed, sigma = np.broadcast_arrays(speed, speed * np.asarray(turbulence_intensity, float))
+    known = (speed >= 0) & (speed <= HIGHEST_SPEED) & (sigma >= 0) & (sigma <= WIDEST)
+    power = np.full(speed.shape, np.nan)
+    power[known] = _simulated(curve, speed[known], sigma[known])
+    return power
+
+
+def normalise(
+    bins: Bins, speed: np.ndarray, intensity: np.ndarray, power: np.ndarray, reference: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each period's power at the reference intensity, and each bin's at none."""
+    sigma = np.minimum(speed * intensity, WIDEST)
+    measured, width = bins.mean(power), bins.mean(sigma)
+    used = bins.filled.copy()
+    if used.sum() < 2 or (top := measured[used].max()) <= 0:
+        raise InputError("--reference-ti needs a curve: too few bins have three periods and power")
+    # The drop at cut-out is the controller's decision, and no part of the curve.
+    used[np.flatnonzero(used & (measured > top / 2))[-1] + 1 :] = False
+    initial = _initial_curve(bins.speed[used], width[used], measured[used])
+    miss = power - _simulated(initial, speed, sigma)
+    noise = np.maximum(bins.std(miss) / np.sqrt(bins.count), LEAST_NOISE * top)
+    mend = _mend(bins.speed[used], width[used], bins.mean(miss)[used], noise[used] / top)
+    final = Curve(GRID, initial.power + mend)
+    change = _simulated(final, speed, speed * reference) - _simulated(final, speed, sigma)
+    return power + change, bins.mean(np.interp(speed, *final))  # Eq. 7.5
+
+
+def _mend(speed: np.ndarray, sigma: np.ndarray, miss: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The smooth change to the initial curve that, in this turbulence, makes up for its misses.
+
+    Eq. 7.4 adds the misses as they are, though turbulence has blurred them: where the true curve
+    is far from cubic, that leaves errors of 3% of rated power. This undoes the blur as far as the
+    bins' noise (a share of rated power) allows, as a Gaussian process does.
+    """
+    knots = np.arange(0, speed[-1] + 4 * sigma[-1] + WIDTH, KNOT_STEP)
+    blur = np.exp(-(((knots - speed[:, None]) / np.maximum(sigma, KNOT_STEP)[:, None]) ** 2) / 2)
+    blur /= blur.sum(axis=1, keepdims=True)
+    prior = LIKELY_CHANGE**2 * np.exp(-(((knots - knots[:, None]) / SMOOTHNESS) ** 2) / 2)
+    weights = np.linalg.solve(blur @ prior @ blur.T + np.diag(noise**2), miss)
+    return np.interp(GRID, knots, prior @ blur.T @ weights)
+
+
+def _initial_curve(speed: np.ndarray, sigma: np.ndarray, power: np.ndarray) -> Curve:
+    """The cubic curve that shows, in this turbulence, the measured rating, cut-in and best Cp."""
+    # Near cut-in, a small error of power is a large one of Cp.
+    loaded = (power > 0.05 * power.max()) & (speed > 0)
+
+    def features(power: np.ndarray) -> np.ndarray:
+        cut_in = speed[np.argmax(power > PRODUCING * power.max())]
+        return np.array([power.max(), cut_in, (power[loaded] / speed[loaded] ** 3).max()])
+
+    measured = features(power)
+    tolerance = np.array([0.001 * measured[0], WIDTH / 2, 0.002 * measured[2]])
+    own = measured.copy()
+    for _ in range(MOST_ITERATIONS):
+        miss = measured - features(_simulated(curve := _cubic(*own), speed, sigma))
+        if (np.abs(miss) <= tolerance).all():
+            break
+        own += miss  # Eq. 7.3
+    return curve
+
+
+def _cubic(rated_power: float, cut_in: float, steepness: float) -> Curve:
+    """Eq. 7.1, with ``steepness`` for ρ A Cp / 2."""
+    return Curve(GRID, np.minimum(steepness * GRID**3, rated_power) * (cut_in <= GRID))
+
+
+def _simulated(curve: Curve, speed: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    """Bilinear in the speed and in the root of the width, so narrow widths lie closest."""
+    widest = sigma.max(initial=STEP)
+    table = _smoothed(curve, widest * np.linspace(0, 1, WIDTHS) ** 2).ravel()
+    across, down = (speed - LOWEST) / STEP, np.sqrt(sigma / widest) * (WIDTHS - 1)
+    column, row = across.astype(np.intp), np.minimum(down.astype(np.intp), WIDTHS - 2)
+    across, down, corner = across - column, down - row, row * POINTS + column
+    narrow, wide = (
+        (left := table[place]) + across * (table[place + 1] - left)
+        for place in (corner, corner + POINTS)
+    )
+    return _without_reversals(narrow + down * (wide - narrow), curve, speed, sigma)
+
+
+def _without_reversals(
+    power: np.ndarray, curve: Curve, speed: np.ndarray, sigma: np.ndarray
+) -> np.ndarray:
+    """No speed is negative: the distribution is cut at zero, as the Power Curve Working Group's."""
+    gusty = np.flatnonzero(5 * sigma > speed)
+    scores = np.linspace(0, 5, 501)
+    cut = np.interp(speed[gusty] / sigma[gusty], scores, [NormalDist().cdf(-z) for z in scores])
+    power[gusty] = (power[gusty] - cut * np.interp(0, *curve)) / (1 - cut)
+    return power
+
+
+def _smoothed(curve: Curve, widths: np.ndarray) -> np.ndarray:
+    """(width, point): the curve convolved with Gaussians."""
+    power = np.interp(GRID.clip(0), *curve)
+    # Smoothing leaves a straight line as it is, and without this one the curve is periodic.
+    line = np.linspace(power[0], power[-1], POINTS)
+    wavenumber = 2 * np.pi * np.fft.rfftfreq(POINTS, STEP)
+    response = np.exp(-np.minimum(np.outer(widths, wavenumber) ** 2 / 2, 50))
+    return np.fft.irfft(np.fft.rfft(power - line) * response, POINTS) + line
