@@ -14,11 +14,13 @@ STEP, POINTS, LOWEST = 0.02, 8192, -50  # m/s: the grid reaches five widths beyo
 WIDEST, WIDTHS = 10, 128  # m/s, and how many
 HIGHEST_SPEED = 60
 GRID = LOWEST + STEP * np.arange(POINTS)
+SAMPLE_STEP = 0.1  # m/s, at which Eq. 7.2 is summed
+SAMPLES = SAMPLE_STEP * np.arange(1001)
 
 PRODUCING = 0.001  # of rated power: the cut-in
 MOST_ITERATIONS = 10
 LIKELY_CHANGE, LEAST_NOISE = 0.05, 0.001  # of rated power
-SMOOTHNESS, KNOT_STEP = 1.0, 0.1  # m/s
+SMOOTHNESS = 1.0  # m/s
 
 
 class Curve(NamedTuple):
@@ -36,8 +38,8 @@ def simulate_power(
 ) -> np.ndarray:
     """A zero-turbulence curve's mean power in normally distributed wind (Keus 2017, Eq. 7.2).
 
-    The curve is linear between its points, which ascend, and level beyond them. The distribution
-    is cut at zero. The result is NaN where the wind is missing, or is not 0 to 60 m/s with a
+    The curve is linear between its points, which ascend, and level beyond them. It is summed every
+    0.1 m/s from zero. The result is NaN where the wind is missing, or is not 0 to 60 m/s with a
     standard deviation of 0 to 10 m/s.
     """
     curve = Curve(np.asarray(curve_speed, float), np.asarray(curve_power, float))
@@ -82,8 +84,8 @@ def _mend(speed: np.ndarray, sigma: np.ndarray, miss: np.ndarray, noise: np.ndar
     is far from cubic, that leaves errors of 3% of rated power. This undoes the blur as far as the
     bins' noise (a share of rated power) allows, as a Gaussian process does.
     """
-    knots = np.arange(0, speed[-1] + 4 * sigma[-1] + WIDTH, KNOT_STEP)
-    blur = np.exp(-(((knots - speed[:, None]) / np.maximum(sigma, KNOT_STEP)[:, None]) ** 2) / 2)
+    knots = np.arange(0, speed[-1] + 4 * sigma[-1] + WIDTH, SAMPLE_STEP)
+    blur = np.exp(-(((knots - speed[:, None]) / np.maximum(sigma, SAMPLE_STEP)[:, None]) ** 2) / 2)
     blur /= blur.sum(axis=1, keepdims=True)
     prior = LIKELY_CHANGE**2 * np.exp(-(((knots - knots[:, None]) / SMOOTHNESS) ** 2) / 2)
     weights = np.linalg.solve(blur @ prior @ blur.T + np.diag(noise**2), miss)
@@ -142,9 +144,11 @@ def _without_reversals(
 
 def _smoothed(curve: Curve, widths: np.ndarray) -> np.ndarray:
     """(width, point): the curve convolved with Gaussians."""
-    power = np.interp(GRID.clip(0), *curve)
+    power = np.interp(GRID, SAMPLES, np.interp(SAMPLES, *curve))
+    # A sum over the samples is wanted, and joining them by lines has smoothed them already.
+    variances = np.maximum(widths**2 - (SAMPLE_STEP**2 - STEP**2) / 6, 0)
     # Smoothing leaves a straight line as it is, and without this one the curve is periodic.
     line = np.linspace(power[0], power[-1], POINTS)
     wavenumber = 2 * np.pi * np.fft.rfftfreq(POINTS, STEP)
-    response = np.exp(-np.minimum(np.outer(widths, wavenumber) ** 2 / 2, 50))
+    response = np.exp(-np.minimum(np.outer(variances, wavenumber**2) / 2, 50))
     return np.fft.irfft(np.fft.rfft(power - line) * response, POINTS) + line

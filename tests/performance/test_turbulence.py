@@ -1,8 +1,8 @@
 import numpy as np
 import openpyxl
 import pytest
-from scipy.integrate import quad
-from scipy.stats import norm
+from scipy.integrate import simpson
+from scipy.stats import truncnorm
 
 import dopplerkit as dk
 from dopplerkit.performance import simulate_power
@@ -49,22 +49,20 @@ def test_power_measured_at_the_reference_is_left_alone():
 @pytest.mark.parametrize("seed", range(3))
 def test_simulated_power_is_the_integral(seed):
     rng = np.random.default_rng(seed)
-    knots, powers = np.arange(3.0, 15), np.sort(rng.uniform(0, 2000, 12))
-    speed, intensity = rng.uniform(2, 25, 12), rng.uniform(0.03, 0.39, 12)
+    speed, intensity = rng.uniform(2, 25, 12), rng.uniform(0.01, 0.39, 12)
+
+    def turbine(speed):
+        return 1000 * (1 + np.tanh((speed - 9) / 2))
 
     def integral(mean, sigma):
-        low, high = max(mean - 7 * sigma, 0), mean + 7 * sigma
-        inner = knots[(knots > low) & (knots < high)]
-        weighted = lambda v: np.interp(v, knots, powers) * np.exp(-(((v - mean) / sigma) ** 2) / 2)  # noqa: E731
-        return (
-            quad(weighted, low, high, points=inner)[0]
-            * norm.pdf(0)
-            / sigma
-            / norm.cdf(mean / sigma)
-        )
+        wind = truncnorm(-mean / sigma, np.inf, mean, sigma)
+        speeds = np.linspace(max(mean - 7 * sigma, 0), mean + 7 * sigma, 2001)
+        return simpson(turbine(speeds) * wind.pdf(speeds), x=speeds)
 
     expected = [integral(mean, mean * own) for mean, own in zip(speed, intensity, strict=True)]
-    np.testing.assert_allclose(simulate_power(knots, powers, speed, intensity), expected, atol=0.15)
+    knots = np.arange(0, 40, 0.1)
+    simulated = simulate_power(knots, turbine(knots), speed, intensity)
+    np.testing.assert_allclose(simulated, expected, atol=0.15)
 
 
 def test_simulated_power_of_missing_turbulence_is_missing():
@@ -88,11 +86,13 @@ def test_simulated_power_equals_the_working_groups(data):
         rows = book[sheet].iter_rows(first, last, max_col=max(places) + 1, values_only=True)
         return np.array([[row[p] for p in places] for row in rows if row[places[0]] is not None]).T
 
-    curve = columns("Zero Turbulence Curve", 2, 26, 1, 2)
+    points = columns("Zero Turbulence Curve", 2, 26, 1, 2)
+    sampled = columns("Zero Turbulence Curve", 2, None, 5, 6)
     speed, site, reference, at_site, at_reference = columns(
         "TimeSeries", 3, None, 11, 9, 25, 22, 21
     )
     book.close()
     assert len(speed) == 4167
-    assert np.abs(simulate_power(*curve, speed, site) - at_site).max() < 0.2
-    assert np.abs(simulate_power(*curve, speed, reference) - at_reference).max() < 0.2
+    for curve in (points, sampled):
+        assert np.abs(simulate_power(*curve, speed, site) - at_site).max() < 0.2
+        assert np.abs(simulate_power(*curve, speed, reference) - at_reference).max() < 0.2
