@@ -49,7 +49,7 @@ def find_header(
     best, most = None, 0
     for separator in SEPARATORS:
         for number, line in enumerate(lines[:SEARCHED_LINES]):
-            if separator not in line and len(names) > 1:
+            if separator not in line and separator != ";":  # a lone column is tried once
                 continue
             headings = _trimmed(split(line.lstrip("#% "), separator))
             if len(headings) > MAX_COLUMNS or _mostly_numbers(headings):

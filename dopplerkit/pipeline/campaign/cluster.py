@@ -1,6 +1,7 @@
 """Work on Dask: in local processes, or on a cluster that is running."""
 
 import logging
+import sys
 import threading
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -24,6 +25,8 @@ class Cluster(ExitStack):
 
     def __init__(self, workers: int | None, scheduler: str | None) -> None:
         super().__init__()
+        if "dask" in sys.modules and sys.modules["dask"] is None:  # the command line hides it
+            del sys.modules["dask"]
         self._dask = require("distributed", "dask", "--scheduler" if scheduler else "--workers")
         with ExitStack() as stack:
             address = scheduler or stack.enter_context(self._local(workers))

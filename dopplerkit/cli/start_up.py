@@ -1,0 +1,15 @@
+"""A quicker start and end, for a process that runs one command and nothing else."""
+
+import atexit
+import gc
+import sys
+
+# Where these are installed, xarray imports them just to see that our arrays are none of theirs.
+UNUSED_ARRAYS = ("dask", "pint", "sparse")
+
+
+def start_quickly() -> None:
+    for name in UNUSED_ARRAYS:
+        sys.modules.setdefault(name, None)  # type: ignore[arg-type]  # as if not installed
+    gc.set_threshold(20_000)  # importing makes half a million objects, and hardly any garbage
+    atexit.register(gc.freeze)  # nor need they be searched once more at the end
