@@ -1,0 +1,48 @@
+"""Pure noise: too many spectra for any backend but the CPU, which the others agree with."""
+
+import numpy as np
+import pytest
+from scipy.stats import binom
+
+import dopplerkit as dk
+from tests.engine import made
+
+
+@pytest.fixture(scope="module")
+def noise():
+    return np.random.default_rng(0).standard_normal(2**24, np.float32)
+
+
+def check_rate(moments, rate):
+    assert np.isfinite(moments.velocity).sum() <= binom.isf(0.001, len(moments), rate)
+
+
+@pytest.mark.parametrize("sample_type", ["rf32_le", "cf32_le"])
+@pytest.mark.parametrize("window", ["boxcar", "hann", "flattop"])
+@pytest.mark.parametrize("averages", [1, 4, 32])
+@pytest.mark.parametrize(("length", "size"), [(64, 64), (32, 256)])
+def test_false_alarms_and_floor_of_raw_noise(noise, sample_type, window, averages, length, size):
+    settings = {"false_alarm_rate": 0.01}
+    gates = (0, length, length, 1)
+    profile = made.profile(sample_type, size, averages, window, gates, moments=settings)
+    moments = dk.Engine(profile, "cpu").push(noise[: 20_000 * profile.ray_nbytes // 4])
+    check_rate(moments, 0.01)
+    assert moments.noise.mean() == pytest.approx(2 / made.RATE, rel=0.02)
+
+
+@pytest.mark.parametrize(("stated", "true"), [(500, 500), (20_000, 20_000), (500, 50), (50, 500)])
+def test_stored_spectra_may_have_other_averages_than_the_profile_says(stated, true):
+    spectra = np.random.default_rng(1).standard_gamma(true, (30_000, 256), np.float32)
+    check_rate(dk.Engine(made.profile(size=512, averages=stated), "cpu").moments(spectra), 1e-3)
+
+
+def test_the_threshold_is_not_needlessly_high():
+    """A line of seven standard deviations of a bin is found."""
+    spectra = made.lines(np.linspace(20, 230, 2000), 2, 7 / np.sqrt(500), averages=500)
+    moments = dk.Engine(made.profile(size=512, averages=500), "cpu").moments(spectra)
+    assert np.isfinite(moments.velocity).mean() > 0.99
+
+
+def test_an_offset_of_the_adc_is_no_wind(noise):
+    profile = made.profile("rf32_le", 128, 32)
+    check_rate(dk.Engine(profile, "cpu").push(noise + 50), 1e-3)

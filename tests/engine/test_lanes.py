@@ -1,0 +1,35 @@
+"""The kernels on CPUs with narrower vectors than this one's."""
+
+import os
+import platform
+import subprocess
+import sys
+
+import pytest
+from llvmlite import binding
+
+from tests.conftest import ROOT
+
+CHECK = """
+from dopplerkit.engine.backends.cpu.vectors import LANES
+from tests.engine import test_moments, test_spectra
+
+for sample_type in ("ri16_le", "ci16_be"):
+    test_spectra.test_any_size("cpu", sample_type, 512)
+    test_spectra.test_gates_overlap_and_are_padded("cpu", sample_type, 256, (3, 53, 20, 7))
+for seed in range(4):
+    test_moments.test_backends_agree_with_the_reference("cpu", seed)
+print(LANES)
+"""
+CPUS = [("generic", "", 4)]
+if platform.machine() == "x86_64" and binding.get_host_cpu_features()["avx2"]:
+    CPUS.append(("haswell", "+avx,+avx2,+fma", 8))
+
+
+@pytest.mark.parametrize(("cpu", "features", "lanes"), CPUS)
+def test_other_vector_widths(cpu, features, lanes):
+    env = os.environ | {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": features}
+    run = subprocess.run(
+        [sys.executable, "-c", CHECK], env=env, cwd=ROOT, capture_output=True, text=True
+    )
+    assert run.stdout.strip() == str(lanes), run.stderr
