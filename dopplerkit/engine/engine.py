@@ -2,6 +2,8 @@
 
 import operator
 import os
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -9,9 +11,11 @@ from numpy.typing import NDArray
 
 from dopplerkit.engine.arrays import LossyCastError, sample_bytes, spectra_cube
 from dopplerkit.engine.backends.choice import make_backend
-from dopplerkit.engine.backends.protocol import ESTIMATES, Array, Results, TakesBytes
+from dopplerkit.engine.backends.protocol import ESTIMATES, Array, Results, TakesBytes, joined
+from dopplerkit.engine.cleaner import Cleaner
+from dopplerkit.engine.cleaning import Cleaning
 from dopplerkit.engine.clock import RayClock, TimeLike
-from dopplerkit.engine.devices import beside, borrowed, is_on_gpu
+from dopplerkit.engine.devices import beside, borrowed, is_on_gpu, on_host
 from dopplerkit.engine.framing import Framer
 from dopplerkit.engine.layout import Layout
 from dopplerkit.engine.moments import Moments
@@ -29,6 +33,9 @@ class Engine:
     Construction validates, compiles and allocates. ``backend`` is ``auto``, ``cuda``, ``cpu`` or
     ``reference``; ``threads`` defaults to the cores that this process may use; ``device`` picks a
     GPU. Rays are timed from ``start_time``. With ``keep_spectra``, ``push`` returns spectra too.
+
+    ``clean`` removes clutter. ``background`` is one spectrum of noise, or one a gate; ``"auto"``
+    learns it from the first rays that are pushed. Spectra are given back as they were measured.
     """
 
     def __init__(
@@ -40,6 +47,8 @@ class Engine:
         device: int | None = None,
         start_time: TimeLike | None = None,
         keep_spectra: bool = False,
+        clean: bool = False,
+        background: Any = None,
     ) -> None:
         self.profile = load_profile(profile)
         self._clock = RayClock(self.profile, start_time)
@@ -54,6 +63,11 @@ class Engine:
         self._most_bytes: int = getattr(self._backend, "most_bytes", -1)
         self._framer = Framer(self._layout, self._backend.step)
         self._sums = self._backend.new_sums()
+        self._clean, self._cleaner = clean, None
+        self._needs_spectra, self._of_pushed = keep_spectra, self._as_moments
+        if clean or background is not None:
+            self._cleaner = self._new_cleaner(background)
+            self._needs_spectra, self._of_pushed = True, self._pushed_cleaned
         self._no_rays = self._lost([])
         self._float_engine: Engine | None = None
 
@@ -66,6 +80,13 @@ class Engine:
     def velocity(self) -> NDArray[np.float64]:
         """Each bin's radial velocity in m/s, positive away from the lidar."""
         return self.profile.velocity
+
+    @property
+    def background(self) -> NDArray[np.float64] | None:
+        """The shape that spectra are divided by; None if there is none, or none yet."""
+        if self._cleaner is None or self._cleaner.background is None:
+            return None
+        return self._cleaner.background.reshape(self.profile.spectrum_shape)
 
     @property
     def pending_bytes(self) -> int:
@@ -98,13 +119,23 @@ class Engine:
         assert results is not None
         return results.spectra.reshape(shape)
 
-    def moments(self, spectra: Any) -> Moments:
-        """The moments of (ray[, gate], bin) spectra, in any linear unit of power."""
+    def moments(self, spectra: Any, background: Any = None) -> Moments:
+        """The moments of (ray[, gate], bin) spectra, in any linear unit of power.
+
+        A ``background`` here stands in for the engine's, and may be one a ray.
+        """
         with borrowed(spectra, self._backend) as array:
             cube = spectra_cube(array, self.profile)
             if not len(cube):
                 return self._no_rays_beside(cube)
-            return self._as_moments(self._backend.moments(cube), np.arange(len(cube)))
+            index = np.arange(len(cube))
+            if self._cleaner is None and background is None:
+                return self._as_moments(self._backend.moments(cube), index)
+            results = (self._cleaner or self._own_backgrounds)(cube, background)
+            moments = self._as_moments(results, index)
+            return (
+                self._beside_plain(moments, self._backend.moments(cube)) if self._clean else moments
+            )
 
     def push(self, chunk: Any) -> Moments:
         """Take the next samples, of any length, and give the rays that they complete."""
@@ -117,11 +148,11 @@ class Engine:
         first, pending = framer.ray, framer.pending
         framer.advance(len(data))
         results = self._direct.feed_bytes(
-            data, framer.tail, self._sums, pending, self._keep_spectra
+            data, framer.tail, self._sums, pending, self._needs_spectra
         )
         if results is None:
             return self._no_rays
-        return self._as_moments(results, np.arange(first, framer.ray))
+        return self._of_pushed(results, np.arange(first, framer.ray))
 
     def gap(self, samples: int) -> Moments:
         """Report samples lost before the next chunk, so that later rays keep their time.
@@ -147,13 +178,34 @@ class Engine:
         first, parts = self._framer.ray, []
         for records, done in self._framer.cut(data):
             results = self._backend.feed(
-                records, self._sums, done, spectra=self._keep_spectra, moments=True
+                records, self._sums, done, spectra=self._needs_spectra, moments=True
             )
             if results is not None:
                 parts.append(_beside(results, data))
         if not parts:
             return self._no_rays_beside(data)
-        return self._as_moments(_join(parts), np.arange(first, self._framer.ray))
+        return self._of_pushed(joined(parts), np.arange(first, self._framer.ray))
+
+    def _new_cleaner(self, background: Any) -> Cleaner:
+        cleaning = Cleaning.of(self.profile, clean=self._clean)
+        self._backend.clean(np.ones_like(cleaning.search.gain)[None], cleaning, lines=False)
+        return Cleaner(self.profile, self._backend, cleaning, background)
+
+    @cached_property
+    def _own_backgrounds(self) -> Cleaner:
+        return self._new_cleaner(None)
+
+    def _pushed_cleaned(self, plain: Results, index: NDArray[np.int64]) -> Moments:
+        assert self._cleaner is not None
+        estimates, quality, _ = self._cleaner.live(plain.spectra)
+        flags = on_host(quality) | on_host(plain.quality) & np.uint16(Quality.CLIPPED)
+        spectra = plain.spectra if self._keep_spectra else None
+        moments = self._as_moments(Results(estimates, beside(flags, quality), spectra), index)
+        return self._beside_plain(moments, plain) if self._clean else moments
+
+    def _beside_plain(self, moments: Moments, plain: Results) -> Moments:
+        velocity = plain.estimates[self._estimator]
+        return replace(moments, uncleaned=velocity if self.profile.gates else velocity[:, 0])
 
     def _as_moments(self, results: Results, index: NDArray[np.int64]) -> Moments:
         estimates, quality, spectra = results
@@ -175,7 +227,8 @@ class Engine:
             if self._keep_spectra
             else None,
         )
-        return self._as_moments(_beside(results, like), np.array(index, np.int64))
+        moments = self._as_moments(_beside(results, like), np.array(index, np.int64))
+        return replace(moments, uncleaned=moments.velocity) if self._clean else moments
 
     def _for_floats(self) -> "Engine":
         """A twin for arrays whose values the profile's integers can't hold."""
@@ -189,17 +242,6 @@ class Engine:
 def _beside(results: Results, data: Array) -> Results:
     """Records that were held back are fed from the host, even if their chunk lay on a GPU."""
     return Results(*(beside(array, data) for array in results)) if is_on_gpu(data) else results
-
-
-def _join(parts: list[Results]) -> Results:
-    if len(parts) == 1:
-        return parts[0]
-    estimates, quality, spectra = zip(*parts, strict=True)
-    return Results(
-        np.concatenate(estimates, axis=1),
-        np.concatenate(quality),
-        None if spectra[0] is None else np.concatenate(spectra),
-    )
 
 
 def _whole_number(what: str, value: int) -> int:

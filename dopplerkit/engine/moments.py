@@ -10,7 +10,8 @@ from dopplerkit.engine.backends.protocol import Array
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Moments:
-    """The strongest line of each spectrum. Without one, all but ``noise`` are NaN.
+    """Each spectrum's strongest line, or with cleaning the wind's. Without one, all but
+    ``noise`` are NaN.
 
     The estimates are float32 (ray,), or (ray, gate), and lie where the input lay: on the host or
     on a GPU. Velocities are in m/s, positive away from the lidar.
@@ -27,6 +28,7 @@ class Moments:
     index: NDArray[np.int64]  # (ray,), counted from the start
     time: NDArray[np.datetime64]  # (ray,), UTC, the middle of the ray
     spectra: Array | None = None  # float32 (ray[, gate], bin), with ``keep_spectra``
+    uncleaned: Array | None = None  # with ``clean``: the velocity of the strongest line as it was
 
     def __len__(self) -> int:
         return len(self.index)

@@ -59,7 +59,7 @@ class Search(NamedTuple):
             false_alarm_rate=profile.moments.false_alarm_rate,
         )
         # A rectangle's sidelobes stand above the floor far from a strong line. They are left
-        # out from the fourth on, and taken from both sides alike, or they would pull the centroid.
+        # out from the second on, and taken from both sides alike, or they would pull the centroid.
         rectangular = profile.spectrum.window == "boxcar"
         velocity = profile.velocity
         return cls(
@@ -69,7 +69,7 @@ class Search(NamedTuple):
             circular=profile.digitizer.sample.is_complex,
             tap=tap,
             margin=margin,
-            leakage=(4.5 * np.pi) ** -2 if rectangular else 0.0,
+            leakage=(2.5 * np.pi) ** -2 if rectangular else 0.0,
             symmetric=rectangular,
             scatter=profile.spectrum.averages**-0.5,
             threshold=float(limits.stated),

@@ -21,6 +21,17 @@ class Results(NamedTuple):
     spectra: Array  # float32 (ray, gate, bin)
 
 
+def joined(parts: list[Results]) -> Results:
+    if len(parts) == 1:
+        return parts[0]
+    estimates, quality, spectra = zip(*parts, strict=True)
+    return Results(
+        np.concatenate(estimates, axis=1),
+        np.concatenate(quality),
+        None if spectra[0] is None else np.concatenate(spectra),
+    )
+
+
 class Backend(Protocol):
     """Built from a ``Layout`` and a ``Search``; compiles and allocates then, and only then."""
 

@@ -1,17 +1,22 @@
 """The CPU backend: picks a kernel, and shares rays or gates among threads."""
 
 import sys
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dopplerkit.engine.backends.cpu.cleaning import clean_all
 from dopplerkit.engine.backends.cpu.fused import FusedKernel
 from dopplerkit.engine.backends.cpu.library import LibraryKernel
 from dopplerkit.engine.backends.cpu.line import new_room
 from dopplerkit.engine.backends.cpu.moments import estimate_all
 from dopplerkit.engine.backends.cpu.sums import NO_RAYS, Sums
 from dopplerkit.engine.backends.cpu.threads import Threads
+from dopplerkit.engine.backends.cpu.unfiltered_variance import add_lines, second_moments
 from dopplerkit.engine.backends.protocol import ESTIMATES, Results
+from dopplerkit.engine.cleaning import Cleaning
 from dopplerkit.engine.layout import Layout
 from dopplerkit.engine.search import Search
 from dopplerkit.jit import compiled_for
@@ -32,6 +37,7 @@ class CpuBackend:
         self._kind = FusedKernel if FusedKernel.suits(layout) else LibraryKernel
         # One each for a thread. Those beyond the first are made when there is work for them.
         self._kernels, self._rooms = [self._kind(layout)], [new_room(layout.bins)]
+        self._clean: Callable[..., None] | None = None
         self._spare_sums: list[Sums] = []
         self.step = self._kernels[0].step
         self._record_nbytes, self._all_gates = layout.record_nbytes, range(layout.gates)
@@ -87,6 +93,22 @@ class CpuBackend:
         flags = np.zeros(spectra.shape[:2], np.uint16)
         return Results(self._estimates(spectra, flags), flags, None)
 
+    def clean(self, spectra: Floats, cleaning: Cleaning, *, lines: bool) -> Results:
+        flags = np.empty(spectra.shape[:2], np.uint16)
+        estimates = np.empty((len(ESTIMATES), *flags.shape), np.float32)
+        shares = np.empty_like(spectra) if lines else NO_RAYS[0]
+        if self._clean is None:
+            examples = (estimates, estimates, flags, estimates, cleaning)
+            self._clean = compiled_for(clean_all, 0, 0, self._rooms[0], *examples)
+        self._each_spectrum(self._clean, spectra, estimates, flags, shares, cleaning)
+        return Results(estimates, flags, shares if lines else None)
+
+    add_lines = staticmethod(add_lines)
+
+    def second_moments(self, sums: NDArray[np.float64]) -> NDArray[np.float64]:
+        second_moments(sums, self._search.circular, moments := np.empty((2, len(sums))))
+        return moments
+
     def _new_rays(self, rays: int) -> tuple[Floats, Flags]:
         shape = (rays, self._layout.gates, len(self._layout.order))
         return np.empty(shape, np.float32), np.empty(shape[:2], np.uint16)
@@ -124,15 +146,18 @@ class CpuBackend:
 
     def _estimates(self, spectra: Floats, flags: Flags) -> Floats:
         estimates = np.empty((len(ESTIMATES), *flags.shape), np.float32)
-        arrays = (spectra, estimates, flags, self._search)
         if spectra.size < 2 * THREAD_BINS:
-            self._estimate(0, flags.size, self._rooms[0], *arrays)
-            return estimates
+            self._estimate(0, flags.size, self._rooms[0], spectra, estimates, flags, self._search)
+        else:
+            self._each_spectrum(self._estimate, spectra, estimates, flags, self._search)
+        return estimates
 
+    def _each_spectrum(self, kernel: Callable[..., None], spectra: Floats, *rest: Any) -> None:
         def some(worker: int, items: range) -> None:
-            self._estimate(items.start, items.stop, self._rooms[worker], *arrays)
+            kernel(items.start, items.stop, self._rooms[worker], spectra, *rest)
 
-        shares = self._threads.shares(flags.size, spectra.size // THREAD_BINS)
+        shares = self._threads.shares(
+            len(spectra) * self._layout.gates, spectra.size // THREAD_BINS
+        )
         self._rooms += [new_room(self._layout.bins) for _ in shares[len(self._rooms) :]]
         self._threads.run(some, shares)
-        return estimates

@@ -175,4 +175,6 @@ def write_line(room: Floats, floor: float, signal: Signal, line: Floats) -> None
     origin = band_of(bins)[0]
     for shift in (origin - bins, origin, origin + bins):  # past the band's ends there may be zeros
         for place in range(max(first, shift), min(stop, shift + bins)):
-            line[np.uint64(place - shift)] += max(excess(room[np.uint64(place)], floor), least) * scale
+            line[np.uint64(place - shift)] += (
+                max(excess(room[np.uint64(place)], floor), least) * scale
+            )

@@ -49,7 +49,9 @@ def smooth(room: Floats, place: int, bins: int, search: Search) -> float:
     if not take(room, place, bins, search):
         return f32(0)
     place = in_band(place, bins)
-    return room[place] * f32(0.5) + (room[place - search.tap] + room[place + search.tap]) * f32(0.25)
+    return room[place] * f32(0.5) + (room[place - search.tap] + room[place + search.tap]) * f32(
+        0.25
+    )
 
 
 @inlined

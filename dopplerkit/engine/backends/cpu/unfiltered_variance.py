@@ -13,7 +13,8 @@ def add_lines(lines: NDArray[np.float32], rows: NDArray[np.int32], sums: Sums) -
     rays, gates, bins = lines.shape
     for ray in range(rays):
         for gate in range(gates):
-            if (row := rows[ray, gate]) >= 0:
+            row = rows[ray, gate]
+            if row >= 0:
                 for k in range(bins):
                     sums[row, k] += lines[ray, gate, k]
 

@@ -1,0 +1,89 @@
+"""Runs a backend's cleaning against a background that is given, comes with the rays, or is learnt."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dopplerkit.engine.background import background_shape
+from dopplerkit.engine.backends.protocol import Array, Backend, Results, joined
+from dopplerkit.engine.cleaning import Cleaning
+from dopplerkit.engine.devices import on_host
+from dopplerkit.errors import InputError
+from dopplerkit.profile.schema import Profile
+
+AUTO = "auto"
+SURVEY_RAYS = 1024
+SURVEY_BINS = 2**21
+
+
+def survey_rays(profile: Profile) -> int:
+    """How many rays a background is found from."""
+    return int(np.clip(SURVEY_BINS // np.prod(profile.spectrum_shape), 16, SURVEY_RAYS))
+
+
+def is_auto(background: Any) -> bool:
+    return isinstance(background, str) and background == AUTO
+
+
+class Cleaner:
+    def __init__(
+        self, profile: Profile, backend: Backend, cleaning: Cleaning, background: Any = None
+    ) -> None:
+        self._profile, self._backend = profile, backend
+        self._flat = self._cleaning = cleaning
+        self.background: NDArray[np.float64] | None = None
+        self._seen: list[NDArray[np.float32]] | None = [] if is_auto(background) else None
+        if background is not None and not is_auto(background):
+            self._use(background)
+
+    def __call__(self, spectra: Array, background: Any = None, *, lines: bool = False) -> Results:
+        """Of (ray, gate, bin) spectra. An ``auto`` that is not yet learnt is found in them."""
+        if background is None and self._seen is not None:
+            picks = np.linspace(0, len(spectra) - 1, min(len(spectra), survey_rays(self._profile)))
+            background = self._found([on_host(spectra[picks.astype(int)])])
+            background = background.reshape(self._profile.spectrum_shape)
+        if background is None:
+            return self._backend.clean(spectra, self._cleaning, lines=lines)
+        by_ray = self._by_ray(background, len(spectra))
+        changes = np.flatnonzero((by_ray[1:] != by_ray[:-1]).any(axis=(1, 2))) + 1
+        return joined(
+            [
+                self._backend.clean(
+                    spectra[first:stop], self._flat.over(by_ray[first], self._profile), lines=lines
+                )
+                for first, stop in pairwise([0, *changes, len(spectra)])
+            ]
+        )
+
+    def live(self, spectra: Array) -> Results:
+        """An ``auto`` background is learnt from the first rays, and holds from the next one on."""
+        if self._seen is None:
+            return self(spectra)
+        lacking = survey_rays(self._profile) - sum(map(len, self._seen))
+        self._seen.append(on_host(spectra[:lacking]).copy())
+        parts = [self._backend.clean(spectra[:lacking], self._flat, lines=False)]
+        if len(spectra) >= lacking:
+            self._use(self._found(self._seen))
+        if len(spectra) > lacking:
+            parts.append(self(spectra[lacking:]))
+        return joined(parts)
+
+    def _use(self, background: Any) -> None:
+        self.background, self._seen = background_shape(background, self._profile), None
+        self._cleaning = self._flat.over(self.background, self._profile)
+
+    def _found(self, spectra: list[NDArray[np.float32]]) -> NDArray[np.float64]:
+        from dopplerkit.engine.survey import find_background  # SciPy's filters load slowly
+
+        return find_background(np.concatenate(spectra), self._profile)
+
+    def _by_ray(self, background: Any, rays: int) -> NDArray[Any]:
+        """As (ray, gate, bin), or with one ray that stands for all."""
+        values, shape = np.asarray(background), self._profile.spectrum_shape
+        if values.ndim <= len(shape):
+            return background_shape(values, self._profile)[None]
+        if len(values) not in (1, rays):
+            raise InputError(f"the background has {len(values):,} rays, and the spectra {rays:,}")
+        return values.reshape(len(values), -1, values.shape[-1])

@@ -1,0 +1,115 @@
+"""How much of a line's width is the instrument's own.
+
+A tapered window and a Gaussian pulse each add a fixed variance. The sidelobes of a rectangular
+window add more the further a line is followed, which depends on the noise. There the estimator is
+calibrated on made lines instead.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dopplerkit.engine.backends.protocol import ESTIMATES, Results
+from dopplerkit.engine.layout import COSINE_TERMS, window_of
+from dopplerkit.profile.schema import Profile
+
+Floats = NDArray[np.float64]
+
+SNR_DB = np.arange(-30.0, 31.0, 5.0)
+WIDTHS = np.array([0, 0.3, 0.6, 1, 1.6, 2.5])  # of the wind, over the window's resolution
+TRIALS = 64
+
+
+def resolution(profile: Profile) -> float:
+    """In m/s: one bin of a transform that is not padded."""
+    half_wave = profile.laser.wavelength_nm * 1e-9 / 2
+    return half_wave * profile.digitizer.sample_rate_hz / profile.window_length
+
+
+def pulse_variance(profile: Profile) -> float:
+    """In m²/s². A Gaussian pulse whose power has a deviation σ in time has 1/(4πσ) in frequency."""
+    if profile.pulse is None:
+        return 0.0
+    duration = profile.pulse.fwhm_ns * 1e-9 / np.sqrt(8 * np.log(2))
+    return float(profile.laser.wavelength_nm * 1e-9 / 2 / (4 * np.pi * duration)) ** 2
+
+
+def window_variance(profile: Profile) -> float:
+    """In m²/s². Each cosine of the window shifts a share of the power by whole bins."""
+    shares = np.square(COSINE_TERMS[profile.spectrum.window])
+    shares[1:] /= 2
+    return float(np.average(np.arange(len(shares)) ** 2, weights=shares)) * resolution(profile) ** 2
+
+
+class Broadening:
+    """Gives the variance of the wind in the probe volume, from that of the measured line."""
+
+    def __init__(
+        self, profile: Profile, estimate: Callable[[NDArray[np.float32]], Results]
+    ) -> None:
+        self._fixed = pulse_variance(profile) + window_variance(profile)
+        self._winds = (WIDTHS * resolution(profile)) ** 2
+        self._table = None
+        if profile.spectrum.window == "boxcar":
+            self._table = _calibrate(profile, self._winds, estimate)
+
+    def __call__(self, measured: Floats, snr: Floats) -> Floats:
+        if self._table is None:
+            return measured - self._fixed
+        # Each made wind's measured variance at this SNR; between them, and past them, it is linear.
+        made = np.array([np.interp(snr, *curve) for curve in self._table])
+        upper = np.clip((made < measured).sum(axis=0), 1, len(made) - 1)
+        low, high = (np.take_along_axis(made, at[None], 0)[0] for at in (upper - 1, upper))
+        slope = np.clip((self._winds[upper] - self._winds[upper - 1]) / (high - low), 0.5, 2)
+        return self._winds[upper - 1] + (measured - low) * slope
+
+
+def _calibrate(
+    profile: Profile, winds: Floats, estimate: Callable[[NDArray[np.float32]], Results]
+) -> list[tuple[Floats, Floats]]:
+    """For each wind's variance, the SNRs that were found and the mean squared widths."""
+    random, gates = np.random.default_rng(0), profile.gates.count if profile.gates else 1
+    curves = []
+    for wind in winds:
+        made = _made_spectra(profile, wind, random).reshape(-1, profile.bins)
+        cube = np.resize(made, (-(-len(made) // gates), gates, profile.bins))
+        estimates = estimate(cube).estimates.reshape(len(ESTIMATES), -1)[:, : len(made)]
+        width, snr = (
+            estimates[ESTIMATES.index(name)].reshape(len(SNR_DB), TRIALS)
+            for name in ("width", "snr")
+        )
+        found = np.isfinite(width).mean(axis=1) > 0.25
+        if not found.any():
+            curves.append((np.zeros(1), np.full(1, np.nan)))
+            continue
+        curves.append((np.nanmean(snr[found], axis=1), np.nanmean(width[found] ** 2, axis=1)))
+    return curves
+
+
+def _made_spectra(
+    profile: Profile, wind: float, random: np.random.Generator
+) -> NDArray[np.float32]:
+    """(SNR, trial, bin) lines in the middle of the band. In lags, each broadening is a factor."""
+    size, bins, window = profile.spectrum.fft_size, profile.bins, window_of(profile)
+    lags = np.arange(len(window))
+    spread = (wind + pulse_variance(profile)) / (resolution(profile) * len(window)) ** 2
+    factors = _overlap(window) * np.exp(-2 * np.pi**2 * spread * lags**2)
+    factors[0] /= 2  # each of the others stands for its negative too
+    places = bins / 2 + (np.arange(TRIALS)[:, None] / TRIALS - 0.5) * size / len(window)
+    lines = 2 * np.fft.fft(factors * np.exp(2j * np.pi * places * lags / size), size).real / size
+    mean = 1 + 10 ** (SNR_DB[:, None, None] / 10) * bins * lines[:, :bins]
+
+    # Padding correlates the noise of neighbouring bins.
+    weights = np.sqrt(_overlap(window**2))
+    noise = random.standard_normal((*mean.shape[:2], len(lags), 2)).view(complex)[..., 0]
+    noise = np.fft.fft(noise * weights, size).real[..., :bins] / np.linalg.norm(weights)
+    cube_root = 1 / (9 * profile.spectrum.averages)  # Wilson and Hilferty's gamma variable
+    scatter = np.maximum(1 - cube_root + np.sqrt(cube_root) * noise, 0.01) ** 3
+    return (mean * scatter).astype(np.float32)
+
+
+def _overlap(window: Floats) -> Floats:
+    """Of a window with itself, by lag, as a share of the whole."""
+    power = np.abs(np.fft.rfft(window, 2 * len(window))) ** 2
+    return np.maximum(np.fft.irfft(power)[: len(window)], 0) / (window @ window)

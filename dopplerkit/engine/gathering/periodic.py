@@ -1,0 +1,131 @@
+"""Velocities gathered by period and cell. The accumulator of spectra builds on this."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dopplerkit.engine.gathering import tallies as kept
+from dopplerkit.engine.clock import TimeLike, utc_time
+from dopplerkit.engine.gathering.statistics import Ensemble, Shelves, velocity_statistics
+from dopplerkit.engine.gathering.tallies import Floats, Integers, Tallies
+from dopplerkit.errors import InputError
+from dopplerkit.periods import parse_period
+
+MIN_COUNT = 30  # Sebastiani et al. 2023, Sect. 2.2
+MAX_CELL = 2**42
+
+
+class Rays(NamedTuple):
+    """When and where, one value a ray."""
+
+    time: NDArray[np.int64]  # nanoseconds
+    cell: NDArray[np.int64]
+    beam: Floats | None  # (ray, xyz)
+
+    @classmethod
+    def of(cls, rays: int, time: ArrayLike, cell: ArrayLike, beam: ArrayLike | None) -> "Rays":
+        try:
+            times = np.broadcast_to(np.asarray(time, "M8[ns]"), rays)
+            cells = np.broadcast_to(cell, rays).astype(np.int64, casting="safe", copy=False)
+            beams = None if beam is None else np.broadcast_to(np.asarray(beam, float), (rays, 3))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"each of the {rays:,} rays needs a time, a whole number for its cell, and any "
+                f"beam as (x, y, z); one of each may stand for all"
+            ) from None
+        if np.isnat(times).any():
+            raise InputError("a ray has no time")
+        if rays and not 0 <= cells.min() <= cells.max() < MAX_CELL:
+            raise InputError(f"cells are numbered from 0 to {MAX_CELL - 1:,}")
+        return cls(times.view(np.int64), cells, beams)
+
+    def part(self, which: Any) -> "Rays":
+        beam = None if self.beam is None else self.beam[which]
+        return Rays(self.time[which], self.cell[which], beam)
+
+
+class Lines(NamedTuple):
+    """What was found, as (ray, gate). Where the shelf holds no lines the numbers are ignored."""
+
+    shelf: NDArray[np.int8]
+    velocity: NDArray[np.floating]
+    width: NDArray[np.floating]
+    snr: NDArray[np.floating]
+
+
+class Periodic:
+    """Without spectra or a profile, only the mean and the filtered variance are known."""
+
+    def __init__(self, period: str, gates: int | None) -> None:
+        self.period, self._gates = parse_period(period), gates
+        self.tallies: dict[int, Tallies] = {}  # by the period's start, in nanoseconds
+
+    def add_velocities(self, rays: Rays, velocity: ArrayLike, snr: ArrayLike = np.nan) -> None:
+        """Velocities are (ray[, gate]), and NaN where there is no wind."""
+        velocity = np.reshape(velocity, (len(rays.time), -1))
+        snr = np.reshape(snr, velocity.shape) if np.ndim(snr) else np.full(velocity.shape, snr)
+        shelf = np.where(np.isfinite(velocity), kept.FAST, kept.EMPTY).astype(np.int8)
+        self._add(rays, Lines(shelf, velocity, np.full(velocity.shape, np.nan), snr))
+
+    def merge(self, others: Mapping[int, Tallies]) -> None:
+        for start, tallies in others.items():
+            self.tallies.setdefault(start, Tallies(tallies.bins)).merge(tallies)
+
+    def take(self, before: TimeLike | None) -> dict[int, Tallies]:
+        """Give up the periods that have ended by this time, or else all of them, in order."""
+        latest = np.inf if before is None else (utc_time(before) - self.period).view(np.int64)
+        return {start: self.tallies.pop(start) for start in sorted(self.tallies) if start <= latest}
+
+    def pop(self, before: TimeLike | None, min_count: int) -> list[Ensemble]:
+        check_min_count(min_count)
+        return [self.finish(*period, min_count) for period in self.take(before).items()]
+
+    @np.errstate(invalid="ignore", divide="ignore")  # an empty ensemble ends as NaN
+    def finish(self, start: int, tallies: Tallies, min_count: int) -> Ensemble:
+        shelves = Shelves(tallies, self._gates or 1)
+        wind = self._wind(shelves)
+        counts, cells = shelves.sums[:, kept.COUNT], len(shelves.cells)
+        count = shelves.total(counts, wind)
+        fields = self._statistics(shelves, wind)
+        for values in fields.values():
+            values[count < min_count] = np.nan
+        fields["count"] = count.astype(np.int64)
+        clutter = ~wind & (shelves.shelf != kept.EMPTY)
+        fields["count_clutter"] = shelves.total(counts, clutter).astype(np.int64)
+        shape = (cells, self._gates) if self._gates else (cells,)
+        arrays: dict[str, Any] = {"spectrum": None}
+        arrays |= {name: row.reshape(*shape, *row.shape[1:]) for name, row in fields.items()}
+        return Ensemble(
+            time=np.datetime64(start, "ns"), cell=shelves.cells, beam=shelves.beams(wind), **arrays
+        )
+
+    def _wind(self, shelves: Shelves) -> NDArray[np.bool_]:
+        return shelves.fast
+
+    def _statistics(self, shelves: Shelves, wind: NDArray[np.bool_]) -> dict[str, Floats]:
+        return velocity_statistics(shelves, wind)
+
+    def _add(self, rays: Rays, lines: Lines, bins: int = 0) -> list[tuple[Tallies, Any, Integers]]:
+        """For each period, its tallies, which rays fell in it, and their (ray, gate) rows."""
+        if not len(rays.time):
+            return []
+        length = int(self.period.view(np.int64))
+        first, last = int(rays.time.min()) // length, int(rays.time.max()) // length
+        numbers = None if first == last else rays.time // length
+        added = []
+        for number in [first] if numbers is None else np.unique(numbers).tolist():
+            which = slice(None) if numbers is None else numbers == number
+            tallies = self.tallies.setdefault(start := number * length, Tallies(bins))
+            if not bins:
+                tallies.forget_spectra()
+            time, cell, beam = rays.part(which)
+            rows = tallies.add(time - start, cell, beam, *(values[which] for values in lines))
+            added.append((tallies, which, rows))
+        return added
+
+
+def check_min_count(min_count: int) -> None:
+    if not isinstance(min_count, int | np.integer) or min_count < 1:
+        raise InputError(f"the least count must be a whole number, 1 or more, not {min_count!r}")

@@ -1,0 +1,124 @@
+"""Spectra, or their moments, gathered by period and cell."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dopplerkit.engine.gathering import tallies as kept
+from dopplerkit.engine.arrays import spectra_cube
+from dopplerkit.engine.backends.choice import make_backend
+from dopplerkit.engine.backends.protocol import ESTIMATES, Array, Backend
+from dopplerkit.engine.gathering.broadening import Broadening
+from dopplerkit.engine.cleaner import Cleaner
+from dopplerkit.engine.cleaning import Cleaning
+from dopplerkit.engine.devices import borrowed, on_host
+from dopplerkit.engine.layout import Layout
+from dopplerkit.engine.gathering.periodic import Lines, Periodic, Rays
+from dopplerkit.engine.gathering.shelving import shelves_of, slow_wind, without_doubtful
+from dopplerkit.engine.gathering.statistics import Shelves, velocity_statistics
+from dopplerkit.engine.gathering.tallies import Floats
+from dopplerkit.profile.schema import Profile
+
+BATCH_BINS = 2**21
+LINE_ROWS = [ESTIMATES.index(name) for name in ("centroid", "width", "snr")]
+
+
+class Machine(NamedTuple):
+    backend: str
+    threads: int
+    device: int | None
+
+
+class Spectral(Periodic):
+    """The backend is made when first needed, and left behind by a pickle."""
+
+    def __init__(
+        self,
+        profile: Profile,
+        period: str,
+        machine: Machine,
+        *,
+        clean: bool,
+        background: Any = None,
+    ) -> None:
+        super().__init__(period, profile.gates.count if profile.gates else None)
+        self.profile, self.settings = profile, (profile, self.period, clean)
+        self._cleaning = Cleaning.of(profile, clean=clean)._replace(keep_solid=True)
+        self.background, self._machine = background, machine
+
+    def warm_up(self) -> None:
+        """Check and compile now, so that the first rays don't wait."""
+        self.add_spectra(
+            np.ones(self.profile.spectrum_shape), np.datetime64(0, "ns"), 0, None, None
+        )
+        self.pop(None, 1)
+
+    def add_spectra(
+        self, spectra: Any, time: ArrayLike, cell: ArrayLike, beam: Any, background: Any
+    ) -> None:
+        with borrowed(spectra, self._backend) as array:
+            cube = spectra_cube(array, self.profile)
+            rays = Rays.of(len(cube), time, cell, beam)
+            by_ray = np.ndim(background) > len(self.profile.spectrum_shape)
+            step = max(1, BATCH_BINS // int(np.prod(cube.shape[1:])))
+            for first in range(0, len(cube), step):
+                part = slice(first, first + step)
+                own = np.asarray(background)[part] if by_ray else background
+                estimates, quality, lines = self._cleaner(cube[part], own, lines=True)
+                velocity, width, snr = (on_host(estimates[row]) for row in LINE_ROWS)
+                shelf = shelves_of(velocity, snr, on_host(quality), self._cleaning)
+                self.add_lines(rays.part(part), Lines(shelf, velocity, width, snr), lines)
+
+    def add_estimates(self, rays: Rays, *estimates: ArrayLike) -> None:
+        """The centroids, widths, SNRs and flags of rays whose spectra are gone."""
+        if not len(rays.time):
+            return
+        velocity, width, snr, quality = (np.reshape(a, (len(rays.time), -1)) for a in estimates)
+        quality = without_doubtful(velocity, width, snr, quality, self._cleaning)
+        shelf = shelves_of(velocity, snr, quality, self._cleaning)
+        self._add(rays, Lines(shelf, velocity, width, snr))
+
+    def __getstate__(self) -> dict[str, Any]:
+        rebuilt = ("_backend", "_cleaner", "_broadening")
+        return {name: value for name, value in vars(self).items() if name not in rebuilt}
+
+    @cached_property
+    def _backend(self) -> Backend:
+        name, threads, device = self._machine
+        layout, search = Layout.of(self.profile), self._cleaning.search
+        return make_backend(name, layout, search, threads=threads, device=device)
+
+    @cached_property
+    def _cleaner(self) -> Cleaner:
+        return Cleaner(self.profile, self._backend, self._cleaning, self.background)
+
+    @cached_property
+    def _broadening(self) -> Broadening:
+        return Broadening(self.profile, self._backend.moments)
+
+    def add_lines(self, rays: Rays, lines: Lines, shares: Array) -> None:
+        for tallies, which, rows in self._add(rays, lines, self.profile.bins):
+            if tallies.bins:
+                every = np.full(lines.shelf.shape, -1, np.int32)
+                every[which] = np.where(lines.shelf[which] >= kept.FAST, rows, -1)
+                self._backend.add_lines(shares, every, tallies.spectra)
+
+    def _wind(self, shelves: Shelves) -> NDArray[np.bool_]:
+        return shelves.fast | slow_wind(shelves, self._cleaning, self.profile)
+
+    def _statistics(self, shelves: Shelves, wind: NDArray[np.bool_]) -> dict[str, Floats]:
+        search = self._cleaning.search
+        step, bins = search.velocity_step, self.profile.bins
+        fields = velocity_statistics(shelves, wind, band=abs(step) * bins)
+        if shelves.tallies.bins:
+            sums = shelves.total(shelves.tallies.spectra, wind)
+            fields["variance_unfiltered"] = self._backend.second_moments(sums)[1] * step**2
+            fields["spectrum"] = sums / (sums.sum(axis=1, keepdims=True) * abs(step))
+        if search.circular:
+            place = ((fields["velocity"] - search.first_velocity) / step + 0.5) % bins - 0.5
+            fields["velocity"] = search.first_velocity + step * place
+        filtered = fields["variance_filtered"]
+        in_probe = self._broadening(fields["variance_unfiltered"] - filtered, fields["snr"])
+        return fields | {"variance_unfiltered": np.maximum(filtered + in_probe, 0)}

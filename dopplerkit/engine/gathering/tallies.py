@@ -1,0 +1,148 @@
+"""What an accumulator keeps of one period: sums that merge, whatever their order.
+
+There is a row for each cell, gate and shelf that has had a ray; ``shelving`` says what shelves are.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dopplerkit.errors import InputError
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+# The columns of a row's series in time, and of its totals.
+COUNT, VELOCITY, SQUARE, WIDTH_SQUARE = range(SERIES := 4)
+SNR, SNR_SQUARE, BEAM, TOTALS = 0, 1, 2, 5
+# Shelves. Fast lines of an I/Q band are kept apart by sign, in case they wrap round its edge.
+EMPTY, CLUTTER, FAST, FAST_NEGATIVE, FIRST_SLOW = range(5)
+SHELVES = 20
+BLOCKS = 64  # of time, each twice as long whenever the rays outgrow them
+MAX_BYTES = 2**32
+
+
+class Tallies:
+    """A row's key is (cell · gates + gate) · SHELVES + shelf."""
+
+    def __init__(self, bins: int) -> None:
+        self.keys = np.empty(0, np.int64)
+        self.series = np.zeros((0, SERIES, BLOCKS))
+        self.totals = np.zeros((0, TOTALS))
+        self.spectra = np.zeros((0, bins))
+        self._level = 0  # a block lasts 2**level nanoseconds
+        self._ends: tuple[int, int] | None = None  # the first and the last time
+
+    @property
+    def bins(self) -> int:
+        """Of the spectra; 0 unless all the rays came with theirs."""
+        return self.spectra.shape[1]
+
+    @property
+    def row_bytes(self) -> int:
+        return 8 * (SERIES * BLOCKS + TOTALS + self.bins)
+
+    def cells(self, gates: int) -> Integers:
+        return np.unique(self.keys // (gates * SHELVES))
+
+    def add(
+        self, time: Integers, cell: Integers, beam: Floats | None, shelf: NDArray, *found: NDArray
+    ) -> Integers:
+        """Count (ray, gate) velocities, widths and SNRs in, and give their rows."""
+        gates = shelf.shape[1]
+        keys, index = _distinct((cell[:, None] * gates + np.arange(gates)) * SHELVES + shelf)
+        rows = self._rows(keys)[index]
+        velocity, width, snr = (values.astype(np.float64).ravel() for values in found)
+        for values in (velocity, width, snr):
+            values[shelf.ravel() < FAST] = 0
+        at = (rows * (SERIES * BLOCKS) + self._blocks(time)[:, None]).ravel()
+        for column, values in enumerate((1.0, velocity, velocity**2, width**2)):
+            np.add.at(self.series.reshape(-1)[column * BLOCKS :], at, values)
+        directions = () if beam is None else np.repeat(np.nan_to_num(beam.T), gates, axis=1)
+        for column, values in enumerate((snr, snr**2, *directions)):
+            np.add.at(self.totals[:, column], rows.ravel(), values)
+        return rows
+
+    def forget_spectra(self) -> None:
+        self.spectra = np.zeros((len(self.totals), 0))
+
+    def _rows(self, keys: Integers) -> Integers:
+        """The row of each of these distinct keys. New ones get empty rows."""
+        new = keys[~np.isin(keys, self.keys, assume_unique=True)]
+        if len(new):
+            self.keys = np.concatenate([self.keys, new])
+            self._make_room(len(self.keys))
+        order = np.argsort(self.keys)
+        return order[np.searchsorted(self.keys, keys, sorter=order)]
+
+    def _blocks(self, time: Integers) -> Integers:
+        """The block of each time, which counts nanoseconds from the period's start."""
+        self._cover(int(time.min()), int(time.max()))
+        return (time >> self._level) - self._first_block
+
+    def merge(self, other: "Tallies") -> None:
+        if other._ends is None:
+            return
+        self._cover(*other._ends)
+        rows, used = self._rows(other.keys), len(other.keys)
+        self.series[rows] += other._regrouped(self._level, self._first_block)[:used]
+        self.totals[rows] += other.totals[:used]
+        if self.bins == other.bins:
+            self.spectra[rows] += other.spectra[:used]
+        else:
+            self.forget_spectra()
+
+    def trim(self) -> None:
+        """Give back the room for rows that never came."""
+        used = slice(len(self.keys))
+        self.series, self.totals = self.series[used], self.totals[used]
+        self.spectra = self.spectra[used]
+
+    def __getstate__(self) -> dict[str, object]:
+        self.trim()
+        return vars(self)
+
+    @property
+    def _first_block(self) -> int:
+        return self._ends[0] >> self._level if self._ends else 0
+
+    def _cover(self, first: int, last: int) -> None:
+        if self._ends:
+            first, last = min(first, self._ends[0]), max(last, self._ends[1])
+        level = self._level
+        while (last >> level) - (first >> level) >= BLOCKS:
+            level += 1
+        if self._ends and (level, first >> level) != (self._level, self._first_block):
+            self.series = self._regrouped(level, first >> level)
+        self._level, self._ends = level, (first, last)
+
+    def _regrouped(self, level: int, first_block: int) -> Floats:
+        own = self._first_block + np.arange(BLOCKS)
+        goes_to = (own >> (level - self._level)) - first_block
+        moves = (goes_to[:, None] == np.arange(BLOCKS)).astype(np.float64)
+        return (self.series.reshape(-1, BLOCKS) @ moves).reshape(self.series.shape)
+
+    def _make_room(self, rows: int) -> None:
+        if rows <= len(self.totals):
+            return
+        if rows * self.row_bytes > MAX_BYTES:
+            raise InputError(
+                f"{rows:,} ensembles in one period need more than {MAX_BYTES >> 30} GiB; "
+                f"take larger cells, or fewer gates"
+            )
+        for name in ("series", "totals", "spectra"):
+            old = getattr(self, name)
+            new = np.zeros((rows + rows // 2, *old.shape[1:]))
+            new[: len(old)] = old
+            setattr(self, name, new)
+
+
+def _distinct(keys: Integers) -> tuple[Integers, Integers]:
+    """As ``np.unique`` with its inverse, but without a sort where the keys lie close together."""
+    least = keys.min()
+    if (length := keys.max() - least + 1) > 32 * keys.size:
+        return np.unique(keys, return_inverse=True)
+    present = np.zeros(length, bool)
+    present[keys := keys - least] = True
+    distinct, index = np.flatnonzero(present), np.empty(length, np.int64)
+    index[distinct] = np.arange(len(distinct))
+    return distinct + least, index[keys]

@@ -1,0 +1,1 @@
+"""Ensembles of rays: their cells, their dataset, and the published recipe."""

@@ -1,0 +1,127 @@
+"""The cleaning of Sebastiani et al. 2023 (Paper VII of his thesis), Sect. 2.2, step by step."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import maximum_filter1d
+
+from dopplerkit.engine.gathering import tallies as kept
+from dopplerkit.engine.gathering.periodic import Lines, Rays
+from dopplerkit.engine.gathering.spectral import Spectral
+from dopplerkit.engine.gathering.statistics import Mask, Shelves, velocity_statistics
+from dopplerkit.errors import InputError, warn
+from dopplerkit.profile.schema import Profile
+
+NOISE_BINS, NOISE_SIGMAS = 50, 5
+ZEROED_BINS = 6
+GROUP = 10
+WIDENING_M_S = 1.0
+STEADY_PEAK = 1.5  # a background with a peak this far above its median may hold the wind
+
+Floats = NDArray[np.float64]
+
+
+class Calibration(NamedTuple):
+    """What the recipe learns from two intervals at different winds. Each is (bin,)."""
+
+    background: Floats  # infinite where the instrument blanks
+    slope: Floats  # of the glare in each bin against that in the first
+    intercept: Floats
+
+    @classmethod
+    def of(cls, stretches: Sequence[NDArray], profile: Profile, background: Any = None) -> Self:
+        if profile.pulse or not profile.is_homodyne or profile.bins < 2 * NOISE_BINS:
+            raise InputError(
+                f"the recipe sebastiani-2023 is for a homodyne CW lidar with at least "
+                f"{2 * NOISE_BINS} bins"
+            )
+        intervals = _two_intervals([stretch[:, 0] for stretch in stretches])
+        if background is None:
+            background = np.min([np.median(rows, axis=0) for rows in intervals], axis=0)
+            if background[2 * ZEROED_BINS :].max() > STEADY_PEAK * np.median(background):
+                warn("the wind may be too steady for this recipe's background; give --background")
+        background = np.where(background > 0, background, np.inf)
+        fits = np.array([_regression(rows / background, background) for rows in intervals])
+        slope, intercept, _ = np.where(fits[0, 2] >= fits[1, 2], *fits)
+        return cls(background, slope, intercept)
+
+
+def _two_intervals(stretches: list[NDArray]) -> list[Floats]:
+    """Those whose median spectra peak furthest apart."""
+    whole = [rows[np.isfinite(rows).all(axis=1)] for rows in stretches]
+    parts = np.array_split(whole[0], 2) if len(whole) == 1 else whole
+    parts = [rows.astype(np.float64) for rows in parts if len(rows)]
+    if not parts:
+        raise InputError("it has no whole spectrum")
+    parts.sort(key=lambda rows: np.argmax(np.median(rows, axis=0)[2 * ZEROED_BINS :]))
+    return [parts[0], parts[-1]]
+
+
+def _regression(flat: Floats, background: Floats) -> Floats:
+    """Slope, intercept and correlation of each bin against the first."""
+    first = flat[:, np.argmax(np.isfinite(background))]
+    covariance = (first - first.mean()) @ flat / len(flat)
+    slope = covariance / max(first.var(), np.finfo(float).tiny)
+    correlation = covariance / np.maximum(first.std() * flat.std(axis=0), np.finfo(float).tiny)
+    return np.array([slope, flat.mean(axis=0) - slope * first.mean(), correlation])
+
+
+@np.errstate(invalid="ignore", divide="ignore")
+def cleaned(spectra: NDArray, calibration: Calibration, step: float) -> Floats:
+    """(ray, bin) spectra that are 0 wherever the recipe sees no wind. ``step`` is in m/s."""
+    flat = spectra / calibration.background
+    first = int(np.argmax(np.isfinite(calibration.background)))
+    glaring = np.argmax(flat, axis=1) <= first + 1
+    glare = calibration.intercept + calibration.slope * flat[glaring, first, None]
+    flat[glaring] = np.where(glare > 0, flat[glaring] / glare, 0)
+
+    noise = flat[:, -NOISE_BINS:]
+    threshold = noise.mean(axis=1) + NOISE_SIGMAS * noise.std(axis=1)
+    lines = np.maximum(flat / threshold[:, None] - 1, 0)
+    lines[~np.isfinite(lines).all(axis=1)] = 0
+    lines[:, :ZEROED_BINS] = 0
+
+    whole = len(lines) // GROUP * GROUP
+    for part in filter(len, (lines[:whole], lines[whole:])):
+        groups = part.reshape(-1, min(GROUP, len(part)), lines.shape[1])
+        usual = np.median(groups, axis=1, keepdims=True) > 0
+        groups *= maximum_filter1d(usual, 2 * int(WIDENING_M_S / step) + 1)
+    return lines
+
+
+class Published(Spectral):
+    """The mean is the ensemble spectrum's median, and the broadening is left in.
+
+    Its ``background`` is a ``Calibration``.
+    """
+
+    @np.errstate(invalid="ignore", divide="ignore")
+    def add_spectra(
+        self, spectra: Any, time: ArrayLike, cell: ArrayLike, beam: Any, background: Any
+    ) -> None:
+        velocity = self.profile.velocity
+        lines = cleaned(spectra, self.background, abs(velocity[1] - velocity[0]))
+        area = lines.sum(axis=1, keepdims=True)
+        lines /= area
+        centroid = lines @ velocity[:, None]
+        width = np.sqrt(np.maximum(lines @ velocity[:, None] ** 2 - centroid**2, 0))
+        shelf = np.where(area > 0, kept.FAST, kept.EMPTY).astype(np.int8)
+        found = Lines(shelf, centroid, width, 10 * np.log10(area / len(velocity)))
+        rays = Rays.of(len(lines), time, cell, beam)
+        self.add_lines(rays, found, lines[:, None].astype(np.float32))
+
+    def _statistics(self, shelves: Shelves, wind: Mask) -> dict[str, Floats]:
+        fields, velocity = velocity_statistics(shelves, wind), self.profile.velocity
+        shares = shelves.total(shelves.tallies.spectra, wind)
+        shares /= shares.sum(axis=1, keepdims=True)
+        step = velocity[1] - velocity[0]
+        edges = np.append(velocity, velocity[-1] + step) - step / 2
+        median = np.array([np.interp(0.5, np.append(0, np.cumsum(row)), edges) for row in shares])
+        variance = np.sum(shares * (velocity - median[:, None]) ** 2, axis=1)  # their Eq. 1
+        return fields | {
+            "velocity": median,
+            "variance_unfiltered": variance,
+            "spectrum": shares / abs(step),
+        }

@@ -1,0 +1,128 @@
+"""Backgrounds for ``--background``: read from a file of noise, or found in the data."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from dopplerkit.engine.cleaner import survey_rays
+from dopplerkit.engine.engine import Engine
+from dopplerkit.errors import InputError
+from dopplerkit.formats.input_file import InputFile
+from dopplerkit.formats.options import ReadOptions
+from dopplerkit.formats.reader import blaming, open_source
+from dopplerkit.formats.sources import Samples, Spectra, dataset_spectra
+from dopplerkit.formats.text.matrix import matrix_blocks
+from dopplerkit.profile.loading import load_profile
+from dopplerkit.profile.schema import Profile
+
+STRETCHES = 8  # a sample of a long file is taken from so many places
+
+Cube = NDArray[np.float32]
+
+
+def read_background(
+    path: str | os.PathLike[str], options: ReadOptions, profile: Profile
+) -> NDArray[np.float64]:
+    """From spectra or samples of the noise alone: one spectrum, or one a gate."""
+    from dopplerkit.engine.survey import noise_background
+
+    path = Path(path)
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file; a background is a file, or 'auto'")
+    with blaming(path):
+        spectra = _one_column(path, profile)
+        if spectra is None:
+            spectra = _noise_spectra(path, replace(options, profile=profile, format=None), profile)
+        if (shape := noise_background(spectra)).any():
+            return shape[0] if len(shape) == 1 else shape
+    raise InputError(f"{path}: none of the background's spectra is power in a linear unit")
+
+
+def survey_background(
+    source: Samples | Spectra,
+    profile: Profile,
+    *,
+    backend: str = "auto",
+    threads: int | None = None,
+) -> NDArray[np.float64] | None:
+    """The background under the wind, from a sample of the whole source; None if it has no ray."""
+    from dopplerkit.engine.survey import find_background
+
+    stretches = sample_spectra(source, profile, backend=backend, threads=threads)
+    if not stretches:
+        return None
+    return find_background(np.concatenate(stretches), profile).reshape(profile.spectrum_shape)
+
+
+def sample_spectra(
+    source: Samples | Spectra,
+    profile: Profile,
+    *,
+    backend: str = "auto",
+    threads: int | None = None,
+) -> list[Cube]:
+    """Stretches of (ray, gate, bin) spectra, spread evenly over the source if its length is known."""
+    count, wanted = source.count, survey_rays(profile)
+    if isinstance(source, Samples):
+        count = None if count is None else count // profile.ray_length
+        if source.sample_type:
+            profile = load_profile(profile, {"digitizer.sample_type": source.sample_type})
+        engine = Engine(profile, backend, threads, keep_spectra=True)
+
+    def spectra(start: int, stop: int | None) -> Iterator[NDArray]:
+        if isinstance(source, Spectra):
+            return (piece["spectrum"].values for piece in source.pieces(start, stop))
+        engine.reset()
+        ends = (start * profile.ray_length, stop and stop * profile.ray_length)
+        return (np.asarray(engine.push(piece).spectra) for piece in source.pieces(*ends))
+
+    if count is None or count <= wanted:
+        stretches = [_first(spectra(0, None), wanted)]
+    else:
+        length = wanted // STRETCHES
+        starts = np.linspace(0, count - length, STRETCHES).astype(int).tolist()
+        stretches = [_first(spectra(start, start + length), length) for start in starts]
+    return [stretch for stretch in stretches if len(stretch)]
+
+
+def _first(pieces: Iterable[NDArray], rays: int) -> Cube:
+    held: list[NDArray] = []
+    for piece in filter(len, pieces):
+        with np.errstate(over="ignore"):  # such a spectrum counts as damaged
+            held.append(piece.reshape(len(piece), -1, piece.shape[-1])[:rays].astype(np.float32))
+        if (rays := rays - len(piece)) <= 0:
+            break
+    return np.concatenate(held) if held else np.empty((0, 0, 0), np.float32)
+
+
+def _noise_spectra(path: Path, options: ReadOptions, profile: Profile) -> Cube:
+    with open_source(path, options) as opened:
+        if isinstance(opened, xr.Dataset) and "spectrum" not in opened:
+            raise InputError(f"{path}: has no spectra or samples to take a background from")
+        source = dataset_spectra(opened) if isinstance(opened, xr.Dataset) else opened
+        if isinstance(source, Spectra) and source.shape not in (
+            profile.spectrum_shape,
+            (profile.bins,),
+        ):
+            raise InputError(
+                f"{path}: the background's spectra have shape {source.shape}, "
+                f"but the profile gives {profile.spectrum_shape}"
+            )
+        if not (stretches := sample_spectra(source, profile)):
+            raise InputError(f"{path}: holds no whole ray to take a background from")
+    return np.concatenate(stretches)
+
+
+def _one_column(path: Path, profile: Profile) -> Cube | None:
+    """One spectrum saved as text often stands in a column, perhaps beside its bins."""
+    if not InputFile(path).text:
+        return None
+    table = next(matrix_blocks(path), np.empty((0, 0)))
+    if len(table) == profile.bins and table.shape[1] <= 2:
+        return table[None, None, :, -1].astype(np.float32)
+    return table[None].astype(np.float32) if table.shape == (1, profile.bins) else None
