@@ -1,1 +1,5 @@
-"""From rays or ensembles to wind, stresses and maps."""
+"""From rays or ensembles to wind, stresses and maps. The public names are in ``__init__.pyi``."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 from dopplerkit.datasets import is_wind, profile_of
 from dopplerkit.errors import InputError, check_choice
 from dopplerkit.profile.frames import FRAMES, beam_vectors
+from dopplerkit.reconstruct.arrays import Floats, run_lengths, run_starts
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
-
+EVERY_BEAM = -1
 _BY_RAY = ("time", "beam", "sweep", "beam_number")
-BY_GATE = ("velocity", "count", "filtered", "unfiltered")
+BY_GATE = ("velocity", "recorded", "count", "filtered", "unfiltered")
 
 
 class Points(NamedTuple):
@@ -38,6 +37,7 @@ class Rays:
     beam: Floats  # (ray, xyz)
     range: Floats  # (ray, gate), perhaps a broadcast view; NaN if unknown
     velocity: Floats  # (ray, gate); NaN unless it is wind
+    recorded: Floats  # (ray, gate): the velocity whatever its flags
     origin: Floats  # (xyz,): where the lidar stands
     unsigned: bool = False
     period: float | None = None  # of an ensemble, in seconds
@@ -57,6 +57,7 @@ class Rays:
         is_ensemble = "cell" in dataset["radial_velocity"].dims
         layout = _Layout(dataset, ("time", "cell") if is_ensemble else ("time",))
         good = layout.spread(is_wind(dataset, min_snr).variable)
+        recorded = layout.spread(dataset.variables["radial_velocity"])
         profile = profile_of(dataset)
         distance = layout.by_gate("range")
         rays = cls(
@@ -64,9 +65,8 @@ class Rays:
             time=layout.by_ray("time").astype("M8[ns]", copy=False),
             beam=_beams(dataset, layout, frame),
             range=np.broadcast_to(np.nan, good.shape) if distance is None else distance,
-            velocity=np.where(
-                good, layout.spread(dataset.variables["radial_velocity"]), np.float64("nan")
-            ),
+            velocity=np.where(good, recorded, np.float64("nan")),
+            recorded=recorded,
             origin=np.array(profile.mount.position_m if profile else (0, 0, 0), np.float64),
             unsigned=dataset.attrs.get("velocity_sign") == "unknown",
             period=dataset.attrs.get("period") if is_ensemble else None,
@@ -87,8 +87,24 @@ class Rays:
 
     def take(self, which: Any) -> Self:
         """Some of the rays."""
-        arrays = {name: getattr(self, name) for name in (*_BY_RAY, *BY_GATE, "range")}
-        return replace(self, **{name: a[which] for name, a in arrays.items() if a is not None})
+        taken = {name: array[which] for name, array in self.arrays(*_BY_RAY, *BY_GATE).items()}
+        if self.gates is None:
+            return replace(self, range=self.range[which], **taken)
+        return replace(self, range=np.broadcast_to(self.gates, taken["velocity"].shape), **taken)
+
+    def arrays(self, *names: str) -> dict[str, Any]:
+        """Those of these arrays that the rays have."""
+        return {name: array for name in names if (array := getattr(self, name)) is not None}
+
+    @property
+    def gates(self) -> Floats | None:
+        """The range of each gate, if all rays share it."""
+        return self.range[0] if len(self.range) == 1 or not self.range.strides[0] else None
+
+    @property
+    def numbers(self) -> NDArray[Any]:
+        """Each ray's beam number, or ``EVERY_BEAM``."""
+        return np.full(len(self.time), EVERY_BEAM) if self.beam_number is None else self.beam_number
 
     def check_range(self, purpose: str) -> None:
         """Refuse rays that don't say where along the beam they measure."""
@@ -122,7 +138,7 @@ class _Layout:
 
     def by_gate(self, name: str) -> Floats | None:
         variable = self.variables.get(name)
-        return None if variable is None else self.spread(variable.astype(np.float64))
+        return None if variable is None else self.spread(variable.astype(np.float64, copy=False))
 
     def by_ray(self, name: str, **more: int) -> Any:
         if (variable := self.variables.get(name)) is None:
@@ -163,4 +179,7 @@ def _beams(dataset: xr.Dataset, layout: _Layout, frame: str) -> Floats:
         raise InputError(
             "the rays have no azimuth and elevation; process them with a profile that has a [scan]"
         )
-    return beam_vectors(layout.by_ray("azimuth"), layout.by_ray("elevation"), frame)
+    azimuth, elevation = layout.by_ray("azimuth"), layout.by_ray("elevation")
+    first = run_starts(azimuth, elevation)  # a table repeats them for each range
+    beam = beam_vectors(azimuth[first], elevation[first], frame)
+    return np.repeat(beam, run_lengths(first, len(azimuth)), axis=0)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dopplerkit.errors import InputError
-from dopplerkit.reconstruct.rays import Floats
+from dopplerkit.reconstruct.arrays import Floats
 
 LEAST_HEIGHTS = 3
 
@@ -76,3 +76,22 @@ def _at_hub(z: Floats, direction: Floats) -> Floats:
     low, high = (np.take_along_axis(direction, side, -1) for side in (below, above))
     turn = (high - low + np.pi) % (2 * np.pi) - np.pi
     return low - turn * z[below] / np.maximum(z[above] - z[below], 1e-9)
+
+
+def shear_and_veer(
+    heights: Floats, speeds: Floats, directions: Floats, span: tuple[float, float]
+) -> tuple[Floats, Floats]:
+    """A power law's exponent, and degrees clockwise a metre, fitted to the heights in a span."""
+    inside = (heights > 0) & (heights >= span[0]) & (heights <= span[1])
+    heights, speeds, directions = heights[inside], speeds[..., inside], directions[..., inside]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        angle = np.deg2rad(directions)
+        mean = np.arctan2(*(np.nansum(f(angle), -1, keepdims=True) for f in (np.sin, np.cos)))
+        turned = (directions - np.rad2deg(mean) + 180) % 360 - 180
+        return _slope(np.log(heights), np.log(speeds)), _slope(heights, turned)
+
+
+def _slope(x: Floats, y: Floats) -> Floats:
+    known = np.isfinite(y)
+    x = known * (x - np.sum(x * known, -1, keepdims=True) / known.sum(-1, keepdims=True))
+    return np.where(known.sum(-1) > 1, np.sum(x * y, -1, where=known) / np.sum(x * x, -1), np.nan)

@@ -1,0 +1,1 @@
+"""What ``wind`` and ``turbulence`` share."""

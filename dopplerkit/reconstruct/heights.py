@@ -1,0 +1,163 @@
+"""A ground lidar's beams, brought to common heights.
+
+The heights are those of the gates on a scan's main cone. Other beams, such as a vertical one, are
+interpolated to them.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dopplerkit.errors import InputError
+from dopplerkit.reconstruct.arrays import Floats, Indices, Mask, run_lengths, run_numbers
+from dopplerkit.reconstruct.grouping import chunks, clusters, range_labels
+from dopplerkit.reconstruct.rays import BY_GATE, Rays
+from dopplerkit.reconstruct.scans import SAME_CONE
+
+VERTICAL = np.sin(np.deg2rad(89))
+MAX_HEIGHTS = 20_000
+
+
+class Levelled(NamedTuple):
+    """Some scans or periods, as rays whose gates are the heights of their cone."""
+
+    rays: Rays
+    starts: Indices
+    offered: Floats  # (group, height): how many values there would be, were all wind
+
+
+@dataclass(frozen=True)
+class Cone:
+    """The groups of rays that scan at one elevation."""
+
+    groups: Indices
+    rays: Rays
+    starts: Indices
+    elevation: float
+    ranges: Floats  # of the heights
+
+    @property
+    def heights(self) -> Floats:
+        return np.round(self.rays.origin[2] + self.ranges * np.sin(np.deg2rad(self.elevation)), 6)
+
+    def levelled(self, *, nearest: bool = False) -> Iterator[Levelled]:
+        """A few groups at a time. Interpolating smooths, so variances take the ``nearest`` gate."""
+        for rays, starts in chunks(self.rays, self.starts, len(self.ranges)):
+            off_cone = np.abs(_elevation(rays) - self.elevation) > SAME_CONE
+            if not off_cone.any() and np.array_equal(rays.gates, self.ranges):  # type: ignore[arg-type]
+                offered = run_lengths(starts, len(rays.time))[:, None] * np.ones(len(self.ranges))
+            else:
+                rays, covered = self._resampled(rays, off_cone, nearest)
+                offered = np.add.reduceat(covered, starts, dtype=np.float64)
+            yield Levelled(rays, starts, offered)
+
+    def _resampled(self, rays: Rays, off_cone: Mask, nearest: bool) -> tuple[Rays, Mask]:
+        shape = len(rays.time), len(self.ranges)
+        gate, other, share = np.full(shape, -1), np.zeros(shape, np.intp), np.zeros(shape)
+        if rays.gates is None:
+            ray, own = np.nonzero(np.isfinite(rays.range))
+            level = _nearest(self.ranges, rays.range[ray, own])
+            gate[ray, level] = own
+        else:
+            known = np.flatnonzero(np.isfinite(rays.gates))
+            gate[:] = known[np.abs(rays.gates[known] - self.ranges[:, None]).argmin(1)]
+        if off_cone.any():
+            found = self._bracket(rays.take(off_cone), nearest)
+            gate[off_cone], other[off_cone], share[off_cone] = found
+
+        def moved(values: Floats) -> Floats:
+            near = np.where(gate < 0, np.nan, np.take_along_axis(values, gate, 1))
+            between = near + share * (np.take_along_axis(values, other, 1) - near)
+            return np.where(np.isnan(between), near, between)
+
+        tables = {name: moved(values) for name, values in rays.arrays(*BY_GATE).items()}
+        return replace(rays, range=np.broadcast_to(self.ranges, shape), **tables), gate >= 0
+
+    def _bracket(self, rays: Rays, nearest: bool) -> tuple[Indices, Indices, Floats]:
+        """For each height the nearest gate, or -1; the gate on its other side; and that's share."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            wanted = self.ranges * np.sin(np.deg2rad(self.elevation)) / rays.beam[:, 2:]
+        wanted = np.clip(np.nan_to_num(wanted, nan=-1e6), -1e6, 2e6)
+        order = np.argsort(rays.range, axis=1)
+        distance = np.nan_to_num(np.take_along_axis(rays.range, order, 1), nan=3e6)
+        last = np.maximum(np.isfinite(rays.range).sum(1, keepdims=True) - 1, 0)
+
+        # A vertical beam begins above the cone, and its first gate stands in for what lies below.
+        stands_in = is_vertical(rays.beam)[:, None] & (distance[:, :1] <= self.ranges + 0.5)
+        wanted = np.where(stands_in, np.maximum(wanted, distance[:, :1]), wanted)
+
+        row = np.arange(len(distance))[:, None]  # all rows in one search
+        after = np.searchsorted((distance + 1e7 * row).ravel(), wanted + 1e7 * row)
+        after -= row * distance.shape[1]
+        sides = np.clip(after - 1, 0, last), np.minimum(after, last)
+        gaps = [np.abs(np.take_along_axis(distance, side, 1) - wanted) for side in sides]
+        near, far = np.where(gaps[0] <= gaps[1], sides, sides[::-1])
+        gap = np.minimum(*gaps)
+        share = np.where((near != far) & (not nearest), gap / np.maximum(sum(gaps), 1e-9), 0)
+        reached = (near != far) | (gap <= 0.5 + 0.05 * wanted)
+        near, far = np.take_along_axis(order, near, 1), np.take_along_axis(order, far, 1)
+        return np.where(reached, near, -1), far, share
+
+
+def find_cones(rays: Rays, starts: Indices) -> list[Cone]:
+    """The groups of rays, sorted by the elevation that most of their leaning beams have."""
+    rays.check_range("a profile by height")
+    elevation = _elevation(rays)
+    group = run_numbers(starts, len(elevation))
+    leaning = np.where(is_vertical(rays.beam), np.nan, elevation)
+    main = np.fmin.reduceat(leaning, starts)
+    if (np.fmax.reduceat(leaning, starts) - main > 0.02).any():
+        main = pd.Series(leaning).groupby(group).quantile(0.5, interpolation="lower").to_numpy()
+    main = np.nan_to_num(main, nan=90)
+    label = clusters(main, SAME_CONE / 2, 8, 4)
+    cones = []
+    for number in range(label.max() + 1):
+        groups = np.flatnonzero(label == number)
+        own = rays if len(groups) == len(starts) else rays.take(label[group] == number)
+        size = run_lengths(starts, len(elevation))[groups]
+        cones.append(_cone(groups, own, np.cumsum(size) - size, np.median(main[groups])))
+    return cones
+
+
+def _cone(groups: Indices, rays: Rays, starts: Indices, measured: float) -> Cone:
+    # Encoders jitter, and the files of one campaign must get the same heights.
+    elevation = round(measured, 1 if abs(measured - round(measured, 1)) < 0.02 else 2)
+    if elevation == 0:  # all gates of a level beam lie at one height
+        gates = rays.velocity.shape[1]
+        tables = {name: values.reshape(-1, 1) for name, values in rays.arrays(*BY_GATE).items()}
+        each = replace(rays, **dict.fromkeys(tables, rays.time))  # type: ignore[arg-type]
+        each = each.take(np.repeat(np.arange(len(rays.time)), gates))
+        flat = replace(each, range=np.broadcast_to(1.0, (len(each.time), 1)), **tables)
+        return Cone(groups, flat, starts * gates, 0.0, np.ones(1))
+    on_cone = np.abs(_elevation(rays) - elevation) <= SAME_CONE
+    ranges = _ranges(rays, on_cone if on_cone.any() else ~on_cone)
+    if len(ranges) > MAX_HEIGHTS:
+        raise InputError(f"the rays have {len(ranges):,} ranges; the limit is {MAX_HEIGHTS:,}")
+    return Cone(groups, rays, starts, elevation, ranges)
+
+
+def _ranges(rays: Rays, on_cone: Mask) -> Floats:
+    if (gates := rays.gates) is None:
+        distance = rays.range[on_cone]
+        distance = distance[np.isfinite(distance)]
+        return pd.Series(distance).groupby(range_labels(distance)).median().to_numpy()
+    if not on_cone.all():  # the axis may also list gates that only the other beams have
+        filled = np.isfinite(rays.recorded)
+        is_own = filled[on_cone].any(0) | ~filled[~on_cone].any(0)
+        gates = gates[is_own] if is_own.any() else gates
+    return np.unique(gates[np.isfinite(gates)])
+
+
+def _nearest(ascending: Floats, values: Floats) -> Indices:
+    return np.searchsorted((ascending[1:] + ascending[:-1]) / 2, values)
+
+
+def is_vertical(beam: Floats) -> Mask:
+    return beam[:, 2] > VERTICAL
+
+
+def _elevation(rays: Rays) -> Floats:
+    return np.rad2deg(np.arcsin(np.clip(rays.beam[:, 2], -1, 1)))

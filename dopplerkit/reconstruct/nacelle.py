@@ -1,0 +1,152 @@
+"""The wind ahead of a turbine, for each period."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dopplerkit.reconstruct.arrays import Columns, Floats, Indices, run_lengths, stacked
+from dopplerkit.reconstruct.cells import Cells, gather
+from dopplerkit.reconstruct.fitting import Fit, Problem, fit
+from dopplerkit.reconstruct.flags import LEAST_SHARE, Flag, flagged, is_noise
+from dopplerkit.reconstruct.grouping import chunks
+from dopplerkit.reconstruct.inflow import MOST_UNEVEN, compare_sides, describe_inflow
+from dopplerkit.reconstruct.models import WindModel
+from dopplerkit.reconstruct.rays import Rays
+from dopplerkit.reconstruct.results import speed_and_angle, speed_and_angle_errors
+from dopplerkit.reconstruct.rotor import rotor_equivalent_wind_speed
+from dopplerkit.reconstruct.signs import restore_signs
+from dopplerkit.reconstruct.uncertainty import Case, MonteCarlo, blanks, spread
+
+STRIPS = np.linspace(-1, 1, 65)[1::2]  # of the rotor, in radii
+
+
+@dataclass(frozen=True)
+class Nacelle:
+    """Fits a model. With ``rotor`` (hub height, diameter), its shear gives an equivalent speed."""
+
+    model: WindModel
+    is_homogeneous: bool
+    rotor: tuple[float, float] | None
+    monte_carlo: MonteCarlo | None
+
+    def wind(self, rays: Rays, starts: Indices) -> Columns:
+        return stacked([self._periods(*chunk) for chunk in chunks(rays, starts)])
+
+    def _periods(self, rays: Rays, starts: Indices) -> Columns:
+        cells = gather(rays, starts)
+        if rays.unsigned:
+            signed = restore_signs(cells.beam, cells.velocity, cells.count, "turbine")
+            cells = cells._replace(velocity=signed)
+        problem = Problem.of(self.model, cells, rays.origin)
+        found = fit(problem)
+        count = found.weight.sum(-1)
+        availability = count / _offered(rays, starts)
+        variance, freedom = _scatter(cells, found)
+        is_few = (count == 0) | (availability < LEAST_SHARE)
+        fitted = np.sum(found.weight * np.nan_to_num(cells.velocity - found.residual) ** 2, -1)
+        is_poor = is_noise(variance * count, fitted / np.maximum(count, 1)) & ~is_few
+        flags = flagged(
+            (Flag.TOO_FEW, is_few),
+            (
+                Flag.UNDETERMINED,
+                ~(found.determined | found.held).all(-1) & found.converged & ~is_few,
+            ),
+            (Flag.HELD, found.held.any(-1) & ~is_few),
+            (Flag.NOT_CONVERGED, ~found.converged),
+            (Flag.POOR_FIT, is_poor),
+            (Flag.SIGN_ASSUMED, rays.unsigned),
+        )
+        found = found._replace(determined=found.determined & ~(is_few | is_poor)[:, None])
+        columns = self._quantities(np.where(found.determined, found.values, np.nan))
+        if self.monte_carlo:
+            columns |= blanks(columns)
+            for row in np.flatnonzero(found.determined.any(-1)):
+                case = _case(problem, cells, found, row, rays.origin, variance[row], freedom[row])
+                for name, value in self._spread(case, found.determined[row]).items():
+                    columns[name][row] = value
+        columns |= self._errors(found, variance) | describe_inflow(
+            cells, found, columns["wind_speed"]
+        )
+        if self.is_homogeneous:
+            columns |= compare_sides(cells, found)
+        return {
+            "w": np.full(len(count), np.nan),
+            **columns,
+            "count": count.astype(np.int64),
+            "availability": availability,
+            "flags": flags | flagged((Flag.UNEVEN, columns["unevenness"] > MOST_UNEVEN)),
+        }
+
+    def _quantities(self, values: Floats) -> Columns:
+        columns = dict(zip(self.model.unknowns, values.T, strict=True))
+        columns |= speed_and_angle(columns["u"], columns["v"], "turbine")
+        if self.rotor:
+            hub, diameter = self.rotor
+            z = STRIPS * diameter / 2
+            speeds = (
+                columns["wind_speed"][:, None] * (1 + z / hub) ** columns["shear_exponent"][:, None]
+            )
+            facing = speeds * np.cos(np.deg2rad(np.nan_to_num(columns["veer"]))[:, None] * z)
+            equivalent = rotor_equivalent_wind_speed(hub + z, facing, hub, diameter)
+            columns["rotor_equivalent_wind_speed"] = equivalent
+        return columns
+
+    def _errors(self, found: Fit, variance: Floats) -> Columns:
+        scale = np.where(found.determined, [p.scale for p in self.model.unknowns.values()], np.nan)
+        covariance = found.inverse.covariance * scale[:, None] * scale[..., None]
+        covariance *= variance[:, None, None]
+        errors = {
+            f"{name}_standard_error": np.sqrt(covariance[:, place, place])
+            for place, name in enumerate(self.model.unknowns)
+        }
+        uu, vv, uv = covariance[:, 0, 0], covariance[:, 1, 1], covariance[:, 0, 1]
+        u, v = found.values[:, 0], found.values[:, 1]
+        return errors | speed_and_angle_errors(u, v, uu, vv, uv, "turbine")
+
+    def _spread(self, case: Case, determined: Floats) -> dict[str, float]:
+        assert self.monte_carlo is not None
+        return spread(
+            self.monte_carlo.draw(case),
+            case.values,
+            lambda values: self._quantities(np.where(determined, values, np.nan)),
+        )
+
+
+def _offered(rays: Rays, starts: Indices) -> Floats:
+    """How many values each period would have, were all wind. An ensemble does not tell."""
+    if rays.period:
+        return np.full(len(starts), np.nan)
+    return run_lengths(starts, len(rays.time)) * float(rays.velocity.shape[1])
+
+
+def _scatter(cells: Cells, found: Fit) -> tuple[Floats, Floats]:
+    """The variance of the mean of a period's values about the model, and its degrees of freedom."""
+    weight = found.weight
+    has_spread = np.isfinite(cells.filtered) & (weight > 0)
+    within = np.sum((weight - 1) * np.where(has_spread, cells.filtered, 0), -1)
+    between = np.sum(weight * np.nan_to_num(found.residual) ** 2, -1)
+    freedom = np.where(has_spread, weight, weight > 0).sum(-1) - found.inverse.rank
+    return (within + between) / np.where(freedom > 0, freedom * weight.sum(-1), np.nan), freedom
+
+
+def _case(
+    problem: Problem,
+    cells: Cells,
+    found: Fit,
+    row: int,
+    origin: Floats,
+    variance: float,
+    freedom: float,
+) -> Case:
+    used = np.flatnonzero(found.weight[row])
+    return Case(
+        problem=problem.take(np.ix_([row], used)),
+        values=found.values[[row]],
+        free=1.0 * ~found.held[row],
+        variance=variance,
+        freedom=freedom,
+        direction=cells.direction[row, used],
+        beam_number=cells.beam_number[row, used],
+        origin=origin,
+        frame="turbine",
+    )
