@@ -2,7 +2,6 @@
 
 import math
 import os
-import shutil
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -19,20 +18,16 @@ STANDARD_OUTPUT = "-"
 
 
 def check_sample_output(
-    path: str | os.PathLike[str], nbytes: int, pace: float | None, *, overwrite: bool
+    path: str | os.PathLike[str], pace: float | None, *, overwrite: bool
 ) -> None:
-    """Refuse an output for so many bytes, before any work is spent on it."""
+    """Refuse an output, before any work is spent on it."""
     if pace is not None and not 1e-6 <= pace < math.inf:
         raise InputError(f"--pace must be positive, not {pace}; 1 is real time")
     if path == STANDARD_OUTPUT:
         if sys.stdout.isatty():
             raise OutputError("raw samples would fill the terminal; pipe them into a program")
         return
-    folder = check_output(path, overwrite=overwrite, suffixes=[".bin"]).parent
-    if nbytes > (free := shutil.disk_usage(folder).free):
-        raise OutputError(
-            f"{path}: would take {nbytes / 1e9:,.1f} GB, and {free / 1e9:,.1f} are free"
-        )
+    check_output(path, overwrite=overwrite, suffixes=[".bin"])
 
 
 @contextmanager

@@ -23,6 +23,11 @@ def check_box_size(shape: Sequence[int], origin: object) -> None:
         raise InputError(f"{origin}: a box of {cells:,} cells; the limit is {MAX_BOX_CELLS:,}")
 
 
+def box_array(uvw: np.ndarray, spacing: Sequence[float]) -> xr.DataArray:
+    grid = zip("xyz", uvw.shape[1:], spacing, strict=True)
+    return xr.DataArray(uvw, {axis: np.arange(n) * step for axis, n, step in grid}, BOX_DIMS)
+
+
 @contextmanager
 def open_box(
     path: Path, shape: Sequence[int] | None, spacing: Sequence[float] | None
@@ -59,5 +64,4 @@ def _hawc2(
             if (size := file.stat().st_size) != nbytes:
                 raise InputError(f"{file}: has {size:,} bytes, but --box-shape needs {nbytes:,}")
             component[:] = np.fromfile(file, HAWC2_TYPE).reshape(shape)
-    grid = zip("xyz", shape, spacing, strict=True)
-    return xr.DataArray(uvw, {axis: np.arange(n) * step for axis, n, step in grid}, BOX_DIMS)
+    return box_array(uvw, spacing)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import shutil
 from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -22,7 +23,7 @@ from dopplerkit.profile.schema import Profile
 from dopplerkit.simulator.boxes import Box, mann_box
 from dopplerkit.simulator.lidar import VirtualLidar, frame_of
 from dopplerkit.simulator.scene import STAGES, Scene
-from dopplerkit.simulator.truth import TRUTH_NBYTES, run_dataset
+from dopplerkit.simulator.truth import POINTING_NBYTES, TRUTH_NBYTES, run_dataset
 
 PathLike = str | os.PathLike[str]
 
@@ -65,7 +66,7 @@ def simulate(
 
     capture = output if stage == "samples" else None
     if capture is not None:
-        check_sample_output(capture, rays * instrument.ray_nbytes, pace, overwrite=overwrite)
+        check_sample_output(capture, pace, overwrite=overwrite)
         is_file = capture != STANDARD_OUTPUT
         output = truth or (Path(capture).with_suffix(".truth.nc") if is_file else None)
     elif is_raw:
@@ -75,8 +76,10 @@ def simulate(
     if output is not None:
         check_dataset_output(output, overwrite=overwrite)
     is_discarded = capture is not None and output is None
-    if not is_discarded and _suffix(output) != ".nc":
-        _check_fits_memory(instrument, rays, "rays" if capture else stage)
+    if capture not in (None, STANDARD_OUTPUT):
+        _check_room(capture, rays * instrument.ray_nbytes)
+    if not is_discarded:
+        _check_room(output, rays * _ray_nbytes(instrument, "rays" if capture else stage))
 
     box = _box(setting, instrument, rays * instrument.ray_period, seed)
     lidar = VirtualLidar(instrument, setting, box, seed)
@@ -133,14 +136,22 @@ def _ray_count(profile: Profile, duration: str | float) -> int:
     return max(1, math.floor(seconds / profile.ray_period + 1e-6))
 
 
-def _check_fits_memory(profile: Profile, rays: int, stage: str) -> None:
+def _ray_nbytes(profile: Profile, stage: str) -> int:
     gates = profile.gates.count if profile.gates else 1
     more = {"rays": 0, "spectra": 4 * gates * profile.bins, "samples": profile.ray_nbytes}[stage]
-    if (nbytes := rays * (gates * TRUTH_NBYTES + more)) > MAX_BYTES_IN_MEMORY:
+    return POINTING_NBYTES + gates * TRUTH_NBYTES + more
+
+
+def _check_room(path: PathLike | None, nbytes: int) -> None:
+    """Only netCDF and raw samples are written in pieces."""
+    size = f"{nbytes / 1e9:,.1f} GB"
+    if _suffix(path) not in (".nc", ".bin") and nbytes > MAX_BYTES_IN_MEMORY:
         raise InputError(
-            f"the result would take {nbytes / 1e9:,.1f} GB of memory, and the limit is "
+            f"the result would take {size} of memory, and the limit is "
             f"{MAX_BYTES_IN_MEMORY / 1e9:.1f}; shorten --duration, or write .nc or .bin"
         )
+    if path is not None and nbytes > (free := shutil.disk_usage(Path(path).parent).free):
+        raise OutputError(f"{path}: would take {size}, and {free / 1e9:,.1f} are free")
 
 
 def _box(scene: Scene, profile: Profile, seconds: float, seed: int) -> Box | None:

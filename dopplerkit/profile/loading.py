@@ -107,7 +107,7 @@ def _with_base(table: Table, folder: Path, children: tuple[Path, ...]) -> Table:
 def _merge(base: Table, changes: Mapping[str, Any]) -> Table:
     merged = dict(base)
     for key, new in changes.items():
-        old = merged.get(key)
+        old: Any = merged.get(key)
         both_tables = isinstance(old, dict) and isinstance(new, Mapping)
         # A table of another kind has other keys, so it starts afresh.
         if both_tables and new.get("kind", old.get("kind")) == old.get("kind"):

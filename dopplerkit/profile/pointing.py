@@ -80,7 +80,7 @@ def _clock(
         late = np.rint((measured["seconds"] - profile.ray_seconds(index)) * 1e9).astype("m8[ns]")
         since = measured["seconds"] - table.columns["seconds"][0]
         return since, None if time is None else time + late
-    return index * profile.ray_period, None
+    return index.astype(np.float64) * profile.ray_period, None
 
 
 def _across(right: NDArray[np.float64], up: NDArray[np.float64], frame: str) -> NDArray[np.float64]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from dopplerkit.errors import InputError, require
-from dopplerkit.formats.turbulence_box import BOX_DIMS, check_box_size
+from dopplerkit.formats.turbulence_box import BOX_DIMS, box_array, check_box_size
 from dopplerkit.simulator.scene import Scene
 
 Floats = NDArray[np.float64]
@@ -39,6 +39,9 @@ class Box(NamedTuple):
             raise InputError(f"{origin}: holds NaN or infinity")
         uvw -= means
         return cls(uvw, spacing, repeats_across=False)
+
+    def to_array(self) -> xr.DataArray:
+        return box_array(self.uvw, self.spacing)
 
     @property
     def length(self) -> float:

@@ -48,10 +48,11 @@ def _look_up(table: Floats, x: Floats, r: Floats) -> Floats:
 def _march(thrust_coefficient: float, intensity: float) -> Floats:
     """The deficit on (DISTANCES, RADII), from the fully expanded wake of momentum theory."""
     a = (1 - np.sqrt(1 - thrust_coefficient)) / 2
-    areas = np.diff(EDGES**2)
-    inside = np.clip(((1 - a) / (1 - 2 * a) - EDGES[:-1] ** 2) / areas, 0, 1)
-    speed = 1 - 2 * a * inside
-    flow = speed * areas / 2  # dψ of each ring, which it keeps while it moves
+    radius = np.sqrt((1 - a) / (1 - 2 * a))
+    rim = np.searchsorted(EDGES, radius)
+    speed = np.where(np.arange(len(RADII)) < rim, 1 - 2 * a, 1)
+    # Each ring keeps its dψ while it moves. One of them ends at the wake's rim.
+    flow = speed * np.diff((EDGES * radius / EDGES[rim]) ** 2) / 2
     gaps = (flow[1:] + flow[:-1]) / 2
     rows = []
     for x, step in zip(DISTANCES, np.gradient(DISTANCES), strict=True):

@@ -1,5 +1,7 @@
 """The wind at any place and time: a mean flow, turbulence that it carries, and a wake."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -53,7 +55,7 @@ class Field:
         return np.stack([u, v, np.full_like(u, scene.vertical_speed)])
 
 
-def _turned(x: ArrayLike, y: ArrayLike, angle: ArrayLike) -> tuple[Floats, Floats]:
+def _turned(x: Any, y: Any, angle: Any) -> tuple[Floats, Floats]:
     """A vector turned anticlockwise, in radians."""
     cos, sin = np.cos(angle), np.sin(angle)
     return x * cos - y * sin, x * sin + y * cos

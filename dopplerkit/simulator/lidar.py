@@ -1,5 +1,6 @@
 """The virtual lidar: scans a field, a run of rays at a time."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -54,7 +55,7 @@ class VirtualLidar:
 
     def scan(self, rays: int) -> Iterator[Run]:
         """The first so many rays."""
-        bins = np.prod(self.profile.spectrum_shape)
+        bins = math.prod(self.profile.spectrum_shape)
         step = max(1, min(RUN_POINTS // self._probe.size, RUN_BINS // bins))
         for first in range(0, rays, step):
             index = np.arange(first, min(first + step, rays))

@@ -96,14 +96,16 @@ class Scene(BaseModel):
             (signal, "--stage spectra or samples", stage != "rays"),
         ):
             for name in names:
-                if not is_met and self._differs(name):
+                if not is_met and self._is_given(name):
                     raise InputError(f"{flag(name)} needs {need}")
         if "blades" in self.clutter and frame != "turbine":
             raise InputError("--clutter blades needs a scan in the turbine frame")
 
-    def _differs(self, name: str) -> bool:
-        value, default = getattr(self, name), type(self).model_fields[name].default
-        return value is not None if default is None else value != default
+    def _is_given(self, name: str) -> bool:
+        """Switches and lists that ask for nothing do not count."""
+        value = getattr(self, name)
+        is_empty = value is False or (isinstance(value, tuple) and not value)
+        return name in self.model_fields_set and not is_empty
 
 
 def flag(name: str) -> str:

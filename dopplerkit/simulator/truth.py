@@ -7,8 +7,7 @@ import xarray as xr
 
 from dopplerkit.datasets import RAY_VARIABLES, Meaning, describe
 from dopplerkit.errors import warn
-from dopplerkit.formats.rays import POINTING_VARIABLES
-from dopplerkit.profile.pointing import point_rays
+from dopplerkit.formats.rays import aimed
 from dopplerkit.profile.schema import Profile
 from dopplerkit.quality import Quality
 from dopplerkit.simulator.lidar import Run, VirtualLidar
@@ -22,7 +21,7 @@ TRUTH_VARIABLES = {
     "true_w": Meaning("wind along z in the middle of the probe volume", "m s-1"),
     "true_clutter": Meaning("the clutter that is there, in the bits of quality"),
 }
-TRUTH_NBYTES = 128  # a gate's share of the dataset, at most
+POINTING_NBYTES, TRUTH_NBYTES = 72, 60  # of a ray, and of each of its gates
 
 
 def run_dataset(lidar: VirtualLidar, run: Run, start: np.datetime64, stage: str) -> xr.Dataset:
@@ -45,11 +44,9 @@ def run_dataset(lidar: VirtualLidar, run: Run, start: np.datetime64, stage: str)
     rays = xr.Dataset({name: (dims[: array.ndim], array) for name, array in values.items()})
     rays = rays.assign_coords(range=profile.ranges) if profile.gates else rays.squeeze("range")
     time = start + np.rint(profile.ray_seconds(run.rays) * 1e9).astype("m8[ns]")
-    rays = _aimed(rays.assign_coords(time=time), profile, run)
+    rays = aimed(rays.assign_coords(time=time), profile, run.rays)
     if stage == "spectra":
         rays = rays.assign_coords(velocity=("bin", profile.velocity))
-    if profile.is_homodyne:
-        rays.attrs["velocity_sign"] = "unknown"
     made = {"scene": lidar.scene.as_json(), "seed": lidar.seed}
     return describe(rays, "rays", RAY_VARIABLES | TRUTH_VARIABLES, profile, **made)
 
@@ -61,17 +58,6 @@ def _truth(run: Run) -> dict[str, Any]:
     width = np.sqrt(np.sum(weight * (velocity - mean[..., None]) ** 2, axis=-1))
     columns = zip(TRUTH_VARIABLES, (mean, point, width, *wind), strict=False)
     return dict(columns)
-
-
-def _aimed(rays: xr.Dataset, profile: Profile, run: Run) -> xr.Dataset:
-    if (aim := point_rays(profile, run.rays)) is None:
-        return rays
-    for name in POINTING_VARIABLES:
-        if (values := getattr(aim, name)) is not None:
-            rays[name] = ("time", "xyz")[: values.ndim], values
-    if aim.focus is not None:
-        rays = rays.assign_coords(range=("time", aim.focus))
-    return rays.assign_attrs(frame=aim.frame)
 
 
 def _check_band(profile: Profile, velocity: np.ndarray) -> None:
