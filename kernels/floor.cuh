@@ -1,4 +1,4 @@
-// The noise floor, and how far a line reaches above it. The functions are those of
+// The noise floor, the strongest line, and how far that reaches. The functions are those of
 // backends/reference/moments.py, under the same names.
 #pragma once
 
@@ -52,7 +52,7 @@ __device__ __forceinline__ Floor rough_floor(const Power& power) {
 
 __device__ __forceinline__ Line line_around(int top, const Power& power, Floor floor,
                                             const Search& search) {
-    const int furthest = power.circular ? (power.bins - 1) / 2 : power.bins - 1;
+    const int furthest = power.furthest_from_top();
     const double level = floor.level * (1 + ROUNDING + fmin(floor.scatter, search.scatter)) +
                          search.leakage * (power[top] - floor.level);
     const int left = steps_while(furthest, [&](int step) { return power.at(top - step) > level; });
@@ -74,8 +74,7 @@ __device__ __forceinline__ Floor floor_outside(Run span, const Power& power, Flo
         const double value = power[bin];
         if (value <= 0 || value > loud) continue;
         quiet.add(value);
-        const int place = span.first + power.wrap(bin - span.first);
-        if (place < span.first || place > span.last) noise.add(value);
+        if (!span.holds(power.place_in(span, bin))) noise.add(value);
     }
     const int fewest = max(warp_sum(quiet.count) / FLOOR_DIVISOR, FEWEST_BINS);
     if (warp_sum(noise.count) < fewest) noise = quiet;  // the line leaves too few
@@ -89,4 +88,32 @@ __device__ __forceinline__ double threshold(Floor floor, const Search& search, c
     const int row = min(int(place), search.table_length - 2);
     const double low = table[row], high = table[row + 1];
     return fmax(search.threshold, low + (place - row) * (high - low));
+}
+
+struct Finding {
+    bool found;
+    int top;  // the highest smoothed bin
+    Line line;
+    Floor floor;
+};
+
+__device__ __forceinline__ Finding find_line(const Power& power, const Search& search,
+                                             const float* table) {
+    const auto smoothed = [&](int bin) { return power.smooth(bin, search.tap); };
+    const int top = highest_of({0, power.bins - 1}, smoothed);
+
+    // The line ends at the floor, and the floor is what lies outside the line.
+    Floor floor = rough_floor(power);
+    Line line;
+    for (int round = 0; round < MOST_ROUNDS; ++round) {
+        const Floor rough = floor;
+        line = line_around(top, power, rough, search);
+        floor = floor_outside(line.span, power, rough, search);
+        if (floor.level >= rough.level * (1 - search.scatter)) break;
+    }
+
+    if (smoothed(top) > floor.level * threshold(floor, search, table) && power[top] > floor.level)
+        return {true, top, line, floor};
+    return {false, top, line,
+            floor_outside({0, -1}, power, floor, search)};  // the top was noise too
 }

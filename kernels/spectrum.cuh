@@ -17,7 +17,7 @@ struct Search {
 };
 
 // A plain conversion would flush denormal numbers to zero, which means a blanked bin.
-__device__ __forceinline__ double widen(float number) {
+__device__ __forceinline__ double to_double(float number) {
     const int bits = __float_as_int(number), fraction = bits & 0x7fffff;
     if (bits & 0x7f800000) return number;
     return (bits < 0 ? -fraction : fraction) * 0x1p-149;
@@ -29,20 +29,51 @@ struct Power {
     int bins;
     bool circular;
     double least;
+    bool is_copied = false;  // known when compiling
+    double* copy = nullptr;  // which cleaning may change
 
     __device__ double operator[](int bin) const {
-        const double power = widen(spectrum[bin]) * gain[bin];
+        if (is_copied) return copy[bin];
+        const double power = to_double(spectrum[bin]) * gain[bin];
         return gain[bin] > 0 && power >= 0 && power < least ? least : power;
     }
 
-    __device__ int wrap(int place) const { return circular ? (place % bins + bins) % bins : place; }
+    __device__ int wrap(int place) const {
+// No place lies more than two turns out, and a remainder would be slow.
+#pragma unroll 1
+        while (circular && unsigned(place) >= unsigned(bins)) place += place < 0 ? bins : -bins;
+        return place;
+    }
 
     // At any place: round an I/Q band, and 0 past the ends of a real one.
     __device__ double at(int place) const {
-        if (place >= 0 && place < bins) return (*this)[place];
-        return circular ? (*this)[wrap(place)] : 0;
+        const int bin = wrap(place);
+        return unsigned(bin) < unsigned(bins) ? (*this)[bin] : 0;
     }
+
+    __device__ double smooth(int place, int tap) const {
+        const double middle = at(place);
+        return middle > 0 ? middle / 2 + (at(place - tap) + at(place + tap)) / 4 : 0;
+    }
+
+    // What stands above the floor. Noise keeps its sign, so it cancels.
+    __device__ double above(double floor, int place) const {
+        const double value = at(place);
+        return value > 0 ? value - floor : 0;
+    }
+
+    __device__ int furthest_from_top() const { return circular ? (bins - 1) / 2 : bins - 1; }
+
+    // The place that a bin has in a run, or else one outside the run.
+    __device__ int place_in(Run run, int bin) const { return run.first + wrap(bin - run.first); }
 };
+
+// A row is a gate of a ray.
+__device__ __forceinline__ Power power_of(int row, const float* spectra, const float* gain,
+                                          const Search& search) {
+    const int bins = search.bins;
+    return {spectra + row * bins, gain + row % search.gates * bins, bins, search.circular != 0, 0};
+}
 
 // Gives whether the spectrum is sound, and lifts tails that have no noise under them.
 __device__ __forceinline__ bool flatten(Power& power) {

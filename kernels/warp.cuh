@@ -28,9 +28,18 @@ __device__ __forceinline__ Number warp_max(Number value) {
     return value;
 }
 
+// The least value of this lane and those before it.
+__device__ __forceinline__ double running_min(double value) {
+    for (int back = 1; back < LANES; back *= 2)
+        value = fmin(value, __shfl_sync(ALL_LANES, value, max(lane() - back, 0)));
+    return value;
+}
+
 // Places from `first` to `last`, both included.
 struct Run {
     int first, last;
+
+    __device__ bool holds(int place) const { return first <= place && place <= last; }
 };
 
 // The sum of f over a run.
@@ -41,6 +50,25 @@ __device__ __forceinline__ auto sum_over(Run run, Function f) {
     return warp_sum(sum);
 }
 
+struct Central {
+    double area, centroid, variance;
+};
+
+template <class Signal>
+__device__ __forceinline__ Central central_moments(Run run, Signal signal) {
+    const double area = sum_over(run, signal);
+    const double centroid = sum_over(run, [&](int place) { return place * signal(place); }) / area;
+    const auto spread = [&](int place) {
+        return (place - centroid) * (place - centroid) * signal(place);
+    };
+    return {area, centroid, sum_over(run, spread) / area};
+}
+
+// Of the lanes that hold the highest value, the first place.
+__device__ __forceinline__ int first_highest(double value, int place) {
+    return -warp_max(value == warp_max(value) ? -place : -0x7fffffff);
+}
+
 // The first place of a run at which f is highest.
 template <class Function>
 __device__ __forceinline__ int highest_of(Run run, Function f) {
@@ -48,7 +76,7 @@ __device__ __forceinline__ int highest_of(Run run, Function f) {
     int where = run.first;
     for (int place = run.first + lane(); place <= run.last; place += LANES)
         if (const double value = f(place); value > best) best = value, where = place;
-    return -warp_max(-(best == warp_max(best) ? where : run.last));
+    return first_highest(best, where);
 }
 
 // For how many of the steps 1, 2 ... `most` in a row the test holds.

@@ -7,6 +7,7 @@
 #include <math.h>
 #include <setjmp.h>
 #include <signal.h>
+#include <stdlib.h>
 #include <string.h>
 #include <ucontext.h>
 
@@ -21,6 +22,7 @@
 #define __launch_bounds__(...)
 #define __shared__ static __attribute__((section("cuda_shared")))
 #define __syncthreads() fibers::wait(fibers::BLOCK, __LINE__)
+#define __syncwarp() fibers::wait(fibers::WARP, __LINE__)
 #define __ballot_sync(mask, test) fibers::ballot(mask, test, __LINE__)
 #define __shfl_sync(mask, value, lane) fibers::shuffle(mask, value, lane, __LINE__)
 #define __shfl_xor_sync(mask, value, bits) __shfl_sync(mask, value, threadIdx.x ^ (bits))

@@ -28,10 +28,10 @@ def test_it_compiles_without_warnings_or_spills(installed_cupy, name, architectu
         print(log := nvrtc.getProgramLog(program))
         nvrtc.destroyProgram(program)
 
-    assert f"entry function '{name}' for 'sm_{architecture}'" in log
+    assert log.count(f"' for 'sm_{architecture}'") == kernel_source(name).count("__global__") > 0
     assert "warning" not in log
     assert set(re.findall(r"(\d+) bytes (?:stack frame|spill)", log)) == {"0"}
-    assert int(re.search(r"Used (\d+) registers", log)[1]) * BLOCK_THREADS <= BLOCK_REGISTERS
+    assert max(map(int, re.findall(r"Used (\d+) reg", log))) * BLOCK_THREADS <= BLOCK_REGISTERS
     assert sum(map(int, re.findall(r"(\d+) bytes smem", log))) <= BLOCK_SHARED_BYTES
 
 

@@ -8,7 +8,7 @@ from dopplerkit.benchmark.workloads import WORKLOADS
 from dopplerkit.engine.backends.cuda import budget, ring, spectra
 from dopplerkit.engine.backends.cuda.gpu import Gpu
 from dopplerkit.errors import BackendError
-from tests.cuda.made import assert_agrees, assert_same_bits, capture, profile, pushed
+from tests.cuda.made import assert_agrees, assert_same_bits, backends, capture, profile, pushed
 
 PROFILE = profile(256, 70)
 SAMPLES = capture(PROFILE, 30)
@@ -59,10 +59,10 @@ def test_a_stream_allocates_nothing(emulated_gpu, monkeypatch):
 def test_the_stated_budget(emulated_gpu, monkeypatch, made):
     monkeypatch.setattr(budget, "BATCH_BYTES", REAL_BATCH_BYTES)
     monkeypatch.setattr(spectra, "CUFFT_POINTS", REAL_CUFFT_POINTS)
-    engine = Engine(made, "cuda")
-    assert emulated_gpu._memory.nbytes <= 224 * MIB
+    (backend,) = backends(made, "cuda")
+    held = [backend.new_sums(), backend.new_sums(), backend._cleaning, backend._ensembles]
+    assert emulated_gpu._memory.nbytes <= 256 * MIB, held
     assert emulated_gpu._pinned.nbytes <= 96 * MIB
-    assert not len(engine.push(b""))
 
 
 def test_a_record_larger_than_a_batch(cupy, monkeypatch):

@@ -6,42 +6,10 @@ import numpy as np
 import pytest
 
 from dopplerkit import Engine, load_profile
-from dopplerkit.engine import search
+from dopplerkit.engine import cleaning, search
 from dopplerkit.engine.backends.cuda.sources import kernel_source
 from dopplerkit.quality import Quality
-from tests.cuda.made import fields, profile
-
-PROFILES = {
-    "cw": profile(512, 200),
-    "one average": profile(128, 1),
-    "iq": profile(128, 50, "ci16_le", moments__ignore_hz=[[1e7, 1.4e7]]),
-    "padded": profile(256, 100, "ri16_le", (0, 64, 64, 3), spectrum__window="boxcar"),
-    "padded iq": profile(200, 20, "ci16_le", (0, 50, 50, 2), spectrum__window="boxcar"),
-    "odd": profile(45, 30, "ci16_le"),
-    "tiny": profile(12, 30),
-    "long": profile(4096, 30),
-}
-
-
-def varied_spectra(made, rays, rng):
-    """Lines of all heights and widths, with and without noise, blanks and damage."""
-    shape, bins = (rays, *made.spectrum_shape[:-1], 1), made.bins
-
-    def sometimes(share):
-        return rng.random(shape) < share
-
-    def line():
-        distance = (np.arange(bins) - rng.uniform(0, bins, shape) + bins / 2) % bins - bins / 2
-        width = np.exp(rng.uniform(np.log(0.2), np.log(bins / 5), shape))
-        return 10 ** rng.uniform(-1.5, 4, shape) * np.exp(-0.5 * (distance / width) ** 2)
-
-    spectra = ~sometimes(0.1) + line() * sometimes(0.9) + line() * sometimes(0.3)
-    averages = np.maximum(1, made.spectrum.averages / np.where(sometimes(0.2), 8, 1))
-    spectra *= np.where(sometimes(0.15), 1, rng.gamma(averages, 1 / averages, spectra.shape))
-    spectra[sometimes(0.2) & (np.abs(np.arange(bins) - rng.uniform(0, bins, shape)) < bins / 7)] = 0
-    for bad in (np.nan, np.inf, -1):
-        spectra[sometimes(0.02) & (np.arange(bins) == rng.integers(0, bins, shape))] = bad
-    return (spectra * 10 ** rng.uniform(-25, 25, shape)).astype(np.float32)
+from tests.cuda.made import PROFILES, fields, varied_spectra
 
 
 def assert_same_moments(made, spectra):
@@ -72,9 +40,10 @@ def test_real_spinnerlidar_spectra(cupy, data):
     assert np.isfinite(found.centroid).sum() > 300
 
 
-def test_the_kernel_has_the_constants_of_the_reference():
-    declared = re.findall(r"\b([A-Z_]+) = ([\d.e-]+)[,;]", kernel_source("moments"))
+def test_the_kernels_have_the_constants_of_the_reference():
+    declared = re.findall(r"\b([A-Z_]+) = ([\d.e-]+)[,;]", kernel_source("cleaning"))
     in_kernel = {name: float(value) for name, value in declared}
     numbers = {k: v for k, v in vars(search).items() if k.isupper() and isinstance(v, int | float)}
-    flags = {flag.name: flag.value for flag in Quality if flag <= Quality.CLIPPED}
+    numbers |= {name: getattr(cleaning, name) for name in in_kernel if hasattr(cleaning, name)}
+    flags = {flag.name: flag.value for flag in ~(Quality.GAP | Quality.REJECTED)}
     assert (numbers | flags).items() <= in_kernel.items()

@@ -5,7 +5,15 @@ import pytest
 
 from dopplerkit.engine.backends.cuda import gpu, sources, spectra
 from dopplerkit.errors import BackendError
-from tests.cuda.made import assert_agrees, capture, profile, pushed
+from tests.cuda.made import (
+    PROFILES,
+    assert_agrees,
+    assert_cleans_alike,
+    capture,
+    cluttered,
+    profile,
+    pushed,
+)
 from tests.cuda.streams import Event, Stream
 
 PROFILE = profile(1024, 70)  # a transform spans two warps, and six rays go round the ring
@@ -32,6 +40,12 @@ def test_a_dropped_barrier(emulated_gpu, monkeypatch, barrier):
     plant(monkeypatch, barrier, "//")
     with pytest.raises(AssertionError, match="Not equal to tolerance"):
         assert_agrees(PROFILE, SAMPLES)
+
+
+def test_a_dropped_barrier_of_a_warp(emulated_gpu, monkeypatch):
+    plant(monkeypatch, "__syncwarp();  // the copy is complete", "//")
+    with pytest.raises((AssertionError, BackendError), match=r"[Nn]ot equal|divergent"):
+        assert_cleans_alike(PROFILES["iq"], *cluttered(PROFILES["iq"], 100))
 
 
 @pytest.mark.parametrize(

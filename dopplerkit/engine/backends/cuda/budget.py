@@ -9,6 +9,8 @@ from dopplerkit.engine.backends.protocol import ESTIMATES
 BATCH_BYTES = 2**24
 # Samples on the device need no buffer, and it takes more of them to keep all its cores busy.
 RESIDENT_FACTOR = 4
+# Cleaning and ensembles work in float64, and bring whole spectra back.
+CLEANING_DIVISOR = 4
 MOMENTS_NBYTES = 4 * len(ESTIMATES) + 2  # of a gate: float32 estimates and uint16 quality
 
 
@@ -18,6 +20,8 @@ class Budget(NamedTuple):
     sent_groups: int  # of samples that go through the ring
     resident_groups: int  # of samples that are read in place
     rays: int  # of spectra
+    cleaned_rays: int
+    ensembles: int  # or lines
     inbox_nbytes: int
     outbox_nbytes: int
 
@@ -30,12 +34,18 @@ class Budget(NamedTuple):
         leaves = max(4 * layout.gates * layout.fft_size, spectra_nbytes + moments_nbytes)
         sent = max(1, batch_bytes // max(groups.nbytes, leaves))
         rays = max(1, batch_bytes // max(spectra_nbytes, moments_nbytes))
+        cleaned = max(1, batch_bytes // CLEANING_DIVISOR // (spectra_nbytes + moments_nbytes))
+        ensembles = max(1, batch_bytes // CLEANING_DIVISOR // (8 * layout.bins))
+        sums_nbytes = 8 * layout.bins * ensembles
+        whole_rays = max(groups.most_rays(sent), cleaned)
         return cls(
             sent_groups=sent,
             resident_groups=max(1, RESIDENT_FACTOR * batch_bytes // leaves),
             rays=rays,
-            inbox_nbytes=max(sent * groups.nbytes, rays * spectra_nbytes),
+            cleaned_rays=cleaned,
+            ensembles=ensembles,
+            inbox_nbytes=max(sent * groups.nbytes, rays * spectra_nbytes, sums_nbytes),
             outbox_nbytes=max(
-                groups.most_rays(sent) * (spectra_nbytes + moments_nbytes), rays * moments_nbytes
+                whole_rays * (spectra_nbytes + moments_nbytes), rays * moments_nbytes, sums_nbytes
             ),
         )

@@ -114,9 +114,9 @@ class Gpu:
     def clear(self, array: Array) -> None:
         self._cuda.runtime.memsetAsync(address(array), 0, array.nbytes, self.compute.ptr)
 
-    def kernel(self, name: str) -> Callable[..., None]:
-        """Compile ``kernels/<name>.cu``. Call the result with a thread count and the arguments."""
-        module = self.cupy.RawModule(code=kernel_source(name), options=OPTIONS)
+    def kernel(self, name: str, file: str | None = None) -> Callable[..., None]:
+        """Compile a kernel of ``kernels/``. Call it with a thread count and its arguments."""
+        module = self.cupy.RawModule(code=kernel_source(file or name), options=OPTIONS)
         function, compute = module.get_function(name), self.compute
 
         def launch(threads: int, *arguments: Any) -> None:

@@ -1,5 +1,7 @@
 """Launches the kernel that turns spectra on the device into moments."""
 
+from typing import Any
+
 import numpy as np
 
 from dopplerkit.engine.backends.cuda.gpu import LANES, Gpu, struct
@@ -9,27 +11,27 @@ from dopplerkit.engine.search import Search
 
 class MomentsKernel:
     def __init__(self, gpu: Gpu, search: Search) -> None:
-        gates, bins = search.gain.shape
-        self._constants = (
-            gpu.constant(search.gain, np.float32),
-            gpu.constant(search.threshold_by_scatter, np.float32),
-            struct(  # Search in kernels/spectrum.cuh
-                doubles=(
-                    *(search.leakage, search.scatter, search.threshold, search.scatter_limit),
-                    *(search.first_velocity, search.velocity_step),
-                ),
-                ints=(
-                    *(search.circular, search.tap, search.margin, search.symmetric),
-                    *(gates, bins, len(search.threshold_by_scatter)),
-                ),
-            ),
-        )
+        self._search = search_arguments(gpu, search)
         self._launch = gpu.kernel("moments")
 
-    def __call__(self, spectra: Array, clipped: Array | None, out: Results) -> None:
-        """Queue as many rays as ``out`` has room for. Its estimates may be a slice of the rays."""
-        estimates, quality, _ = out
-        rows, stride = quality.size, np.int64(estimates.strides[0] // estimates.itemsize)
-        self._launch(
-            rows * LANES, spectra, clipped, *self._constants, rows, estimates, stride, quality
-        )
+    def __call__(self, spectra: Array, out: Results, clipped: Array | None = None) -> None:
+        """Queue as many rays as ``out`` has room for."""
+        rows = out.quality.size
+        self._launch(rows * LANES, spectra, clipped, *self._search, rows, *result_arguments(out))
+
+
+def search_arguments(gpu: Gpu, search: Search) -> tuple[Any, ...]:
+    """The gain, the thresholds, and Search of kernels/spectrum.cuh."""
+    table = search.threshold_by_scatter
+    levels = (search.leakage, search.scatter, search.threshold, search.scatter_limit)
+    shape = (search.circular, search.tap, search.margin, search.symmetric)
+    settings = struct(
+        doubles=(*levels, search.first_velocity, search.velocity_step),
+        ints=(*shape, *search.gain.shape, len(table)),
+    )
+    return gpu.constant(search.gain, np.float32), gpu.constant(table, np.float32), settings
+
+
+def result_arguments(out: Results) -> tuple[Any, ...]:
+    """The estimates may be some of a longer array's rays, so their stride goes with them."""
+    return out.estimates, np.int64(out.estimates.strides[0] // out.estimates.itemsize), out.quality
