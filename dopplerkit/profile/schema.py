@@ -146,7 +146,8 @@ class Profile(Section):
         """Each bin's frequency in Hz, ascending."""
         size = self.spectrum.fft_size
         first = -(size // 2) if self.digitizer.sample.is_complex else 0
-        return np.arange(first, first + self.bins, dtype=np.float64) * (self.digitizer.sample_rate_hz / size)
+        numbers = np.arange(first, first + self.bins, dtype=np.float64)
+        return numbers * (self.digitizer.sample_rate_hz / size)
 
     @property
     def velocity(self) -> NDArray[np.float64]:
