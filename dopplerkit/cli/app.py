@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from dopplerkit.cli import commands
+from dopplerkit.cli.start_up import start_quickly
 from dopplerkit.errors import DopplerkitError, DopplerkitWarning
 from dopplerkit.version import __version__
 
@@ -53,6 +54,8 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command, and exit."""
+    if arguments is None:  # the process is ours
+        start_quickly()
     with warnings.catch_warnings():
         warnings.simplefilter("default", DopplerkitWarning)
         warnings.showwarning = _show_warning

@@ -78,11 +78,14 @@ def units(variable: xr.DataArray) -> str:
     return "" if text == "1" else text.replace("2", "²").replace("3", "³")
 
 
+def heading(variable: xr.DataArray) -> str:
+    name = str(variable.name).replace("_", " ")
+    return "SNR" if name == "snr" else name if len(name) < 3 else name[0].upper() + name[1:]
+
+
 def label(variable: xr.DataArray, name: str | None = None) -> str:
     """An axis label such as "Radial velocity (m/s)"."""
-    if name is None:
-        name = str(variable.name).replace("_", " ")
-        name = "SNR" if name == "snr" else name if len(name) < 3 else name[0].upper() + name[1:]
+    name = name or heading(variable)
     return f"{name} ({unit})" if (unit := units(variable)) else name
 
 

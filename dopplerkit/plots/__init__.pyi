@@ -1,0 +1,9 @@
+from .beams import ppi as ppi
+from .beams import rhi as rhi
+from .beams import rosette as rosette
+from .series import time_range as time_range
+from .series import time_series as time_series
+from .spectra import spectrogram as spectrogram
+from .spectra import spectrum as spectrum
+from .winds import wind_map as wind_map
+from .winds import wind_profile as wind_profile
