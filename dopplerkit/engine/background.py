@@ -14,6 +14,8 @@ from dopplerkit.profile.schema import Profile
 Floats = NDArray[np.float64]
 
 TONE_HEIGHT = 0.25  # the least, as a share of the floor
+SKIRT_HEIGHT = 0.03  # likewise, of the bins beside it that are bridged too
+SKIRT_FALL = 0.35  # from one of those to the next; wind under a tone falls more slowly
 TONE_FOOT = 0.2  # at its reach, a tone has fallen below this share of its height
 
 
@@ -42,18 +44,26 @@ def tone_reach(profile: Profile) -> int:
 def tones(shape: Floats, profile: Profile) -> NDArray[np.bool_]:
     """The bins of peaks that are too narrow for the receiver's colour."""
     reach = tone_reach(profile)
-    floor = opened(np.where(shape > 0, shape, np.inf), 4 * reach + 1)
-    height = np.maximum(shape / floor - 1, 0)
+    height, whole = (_heights(shape, reaches * reach + 1) for reaches in (4, 8))
     around = _windows(height, reach)
     smoothed = _windows(height, 1) @ TAPS
     peaks = (smoothed == _windows(smoothed, reach).max(axis=-1)) & (height > TONE_HEIGHT)
     peaks &= around[..., 0] + around[..., -1] < 2 * TONE_FOOT * height
-    return _windows(peaks, 2 * reach - 1).any(axis=-1) & (height > TONE_HEIGHT)
+    main_lobe, near = (_windows(peaks, bins - 1).any(axis=-1) for bins in (reach, 2 * reach))
+    steep = _windows(whole, reach // 2).min(axis=-1) < SKIRT_FALL * whole
+    return (main_lobe | near & steep) & (height > SKIRT_HEIGHT)
+
+
+def _heights(shape: Floats, width: int) -> Floats:
+    """Of the peaks that are narrower than this, as a share of what they stand on."""
+    return np.maximum(shape / opened(np.where(shape > 0, shape, np.inf), width) - 1, 0)
 
 
 def opened(values: Floats, width: int) -> Floats:
-    """The values with every peak that is narrower than ``width`` bins cut off."""
-    return _windows(_windows(values, width // 2).min(axis=-1), width // 2).max(axis=-1)
+    """The values with every peak cut off that is narrower than ``width``. Slopes stay whole."""
+    reach = width // 2
+    lowest = _windows(np.pad(values, [(0, 0), (reach, reach)], mode="edge"), reach).min(axis=-1)
+    return sliding_window_view(lowest, 2 * reach + 1, axis=-1).max(axis=-1)
 
 
 def _windows(values: NDArray[Any], reach: int) -> NDArray[Any]:

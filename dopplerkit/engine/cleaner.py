@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dopplerkit.engine.background import background_shape
 from dopplerkit.engine.backends.protocol import Array, Backend, Results, joined
+from dopplerkit.engine.background import background_shape
 from dopplerkit.engine.cleaning import Cleaning
 from dopplerkit.engine.devices import on_host
 from dopplerkit.errors import InputError

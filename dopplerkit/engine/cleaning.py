@@ -13,6 +13,7 @@ from dopplerkit.profile.schema import Profile
 MOST_CLUTTER = 3
 SPAN_SIGMAS = 4.0
 NARROW_SHARE = 0.1
+MOST_BIAS = 0.1
 LEAST_POWER = 1e-3
 
 MARGINS = 3

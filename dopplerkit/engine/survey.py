@@ -23,6 +23,10 @@ FEWEST_BINS = 32  # a narrower band is taken as flat
 FEWEST_RAYS = 16  # with fewer, nothing is known to stay
 LINE_SIGMAS, TAIL_SIGMAS = 5.0, 1.5
 TAIL_SHARE = 0.35  # of a line's length, added to each of its sides
+MOST_HUMPS = 4
+WIDEST_HUMP = 1 / 6  # of the band, at half its height; wider ones are the receiver's colour
+HUMP_WIDTHS = 2.0  # to each side, a hump has vanished within so many of those widths
+RIVAL_SHARE = 0.01  # of a tone's height: lower lines may be its own skirt
 NO_FLOOR = 1e-9  # spectra that sink to this share of their peak have no noise under them
 STIFFNESSES = 10.0 ** np.arange(8, -2.1, -0.5)
 
@@ -76,46 +80,52 @@ def _survey(spectra: NDArray[np.floating], profile: Profile, cleaning: Cleaning)
     if len(live) < FEWEST_BINS:
         return flat
     rows = _levelled(spectra[:, live])
-    usual = np.median(rows, axis=0)
-    if not usual.min() > NO_FLOOR * usual.max():
+    lowest, low, middling = np.quantile(rows, [0.05, 0.15, 0.3], axis=0)
+    if not low.min() > NO_FLOOR * rows.max():
         return flat
 
     # A pulsed lidar's wind can be as narrow as a tone, so only its moving tells them apart.
-    in_tone = tones(usual[None], profile)[0] & (not profile.pulse and len(rows) >= FEWEST_RAYS)
-    in_tone = ndimage.binary_dilation(in_tone)
+    in_tone = tones(low[None], profile)[0] & (not profile.pulse and len(rows) >= FEWEST_RAYS)
+    for run in _runs(in_tone):
+        under = low[max(run.start - 1, 0)]
+        in_tone[run] = (lowest[run] - under).max() > (middling[run] - under).max() / 2  # it stays
     rest = live[~in_tone]
     if len(rest) < FEWEST_BINS:
         return flat
-    floor, moves, has_wind = _floor(rows[:, ~in_tone], rest, profile, cleaning)
+    floor, moves, height = _floor(rows[:, ~in_tone], rest, profile, cleaning)
     shape = np.interp(bins, rest, floor)
-    if not has_wind:
-        peaks = ndimage.maximum_position(usual, *_each_run(in_tone)) if in_tone.any() else []
-        return Found(shape, moves, tuple(live[peak] for peak in peaks))
-    shape[live] += np.maximum(usual - np.interp(live, rest, usual[~in_tone]), 0)
-    return Found(shape / np.median(shape), moves)
+    if not in_tone.any():
+        return Found(shape, moves)
+    under = np.interp(live, rest, low[~in_tone])
+    if height <= RIVAL_SHARE * (low / under - 1).max():
+        return Found(shape, moves, tuple(live[run][low[run].argmax()] for run in _runs(in_tone)))
+    shape[live] += np.maximum(low - under, 0)
+    return Found(shape, moves)
 
 
-def _each_run(marked: Mask) -> tuple[NDArray[np.int32], range]:
-    labels, count = ndimage.label(marked)
-    return labels, range(1, count + 1)
+def _runs(marked: Mask) -> list[slice]:
+    return [run for (run,) in ndimage.find_objects(ndimage.label(marked)[0])]
 
 
 def _levelled(rows: Floats) -> Floats:
     """Stored spectra may be scaled one by one."""
-    rows = rows / np.maximum(np.median(rows, axis=1, keepdims=True), NO_FLOOR * rows.max())
-    ratios = rows / np.maximum(np.median(rows, axis=0), NO_FLOOR)
-    return rows / np.maximum(np.median(ratios, axis=1, keepdims=True), NO_FLOOR)
+    least = NO_FLOOR * rows.max(axis=1, keepdims=True)
+    usual = np.median(rows / np.maximum(rows.mean(axis=1, keepdims=True), least), axis=0)
+    low = usual <= np.quantile(usual, 1 / 3)  # a wide line may cover most of the band
+    ratios = rows[:, low] / np.maximum(usual[low] / usual[low].max().clip(NO_FLOOR), NO_FLOOR)
+    return rows / np.maximum(np.median(ratios, axis=1, keepdims=True), least)
 
 
 def _floor(
     rows: Floats, bins: NDArray[np.int64], profile: Profile, cleaning: Cleaning
-) -> tuple[Floats, bool, bool]:
-    """The floor; whether the wind moves; and whether most of the spectra have a line at all."""
+) -> tuple[Floats, bool, float]:
+    """The floor; whether the wind moves; and the height of the usual line over the floor, or 0."""
     reach = tone_reach(profile)
     smoothed = ndimage.uniform_filter1d(rows, 2 * reach + 1, mode="nearest")
     low, usual = np.quantile(smoothed, [0.16, 0.5], axis=0)
     least = cleaning.search.scatter / 2
-    scatter = max(float(np.median(1 - low / usual)), least) if len(rows) > 1 else 2 * least
+    spread = 1 - low / usual
+    scatter = max(float(np.quantile(spread, 0.25)), least) if len(rows) > 1 else 2 * least
 
     # Against a low quantile, only a line that is not always there stands out.
     passing = smoothed > low * (1 + (LINE_SIGMAS + 1) * scatter)
@@ -124,14 +134,35 @@ def _floor(
     if moves:
         rows, smoothed, passing = rows[shows_wind], smoothed[shows_wind], passing[shows_wind]
 
-    floor = opened(usual[None], len(bins) // 3)[0]
+    humps = _humps(np.median(rows, axis=0), LINE_SIGMAS * scatter)
+    varies = _with_tails(*2 * [spread[None] > 3 * scatter], reach) & (len(rows) >= FEWEST_RAYS)
+    floor = np.full(len(bins), np.quantile(usual, 0.1))
+    floor = _smooth_mean(rows, ~(humps | varies | passing), bins, floor)
     for _ in range(2):
         above = smoothed > floor * (1 + TAIL_SIGMAS * scatter)
-        lines = passing if moves else smoothed > floor * (1 + LINE_SIGMAS * scatter)
-        taken = _with_tails(lines, above, reach)
+        taken = _with_tails(passing, above, reach) | (humps & (not moves))
         leaked = _leakage(np.where(taken, rows - floor, 0), bins, profile, cleaning)
         floor = _smooth_mean(rows - leaked, ~taken, bins, floor)
-    return floor, moves, bool(lines.any(axis=1).mean() >= 0.5)
+    height = float(np.median((smoothed / floor).max(axis=1))) - 1
+    return floor, moves, height if height > LINE_SIGMAS * scatter else 0.0
+
+
+def _humps(usual: Floats, least: float) -> Mask:
+    """The bins under the highest humps, any of which may be a steady wind."""
+    usual = ndimage.uniform_filter1d(usual, 3, mode="nearest")
+    height = usual / opened(usual[None], len(usual) // 3)[0] - 1
+    places, humps = np.arange(len(usual)), np.zeros(len(usual), bool)
+    for _ in range(MOST_HUMPS):
+        top = np.argmax(height)
+        if height[top] <= least:
+            break
+        run = next(run for run in _runs(height > height[top] / 2) if run.start <= top < run.stop)
+        width = run.stop - run.start
+        under = np.abs(places - (run.start + run.stop - 1) / 2) <= HUMP_WIDTHS * width
+        if width <= WIDEST_HUMP * len(usual):
+            humps |= under
+        height[under] = 0
+    return humps
 
 
 def _with_tails(lines: Mask, above: Mask, reach: int) -> Mask:

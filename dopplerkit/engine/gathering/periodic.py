@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dopplerkit.engine.gathering import tallies as kept
 from dopplerkit.engine.clock import TimeLike, utc_time
+from dopplerkit.engine.gathering import tallies as kept
 from dopplerkit.engine.gathering.statistics import Ensemble, Shelves, velocity_statistics
 from dopplerkit.engine.gathering.tallies import Floats, Integers, Tallies
 from dopplerkit.errors import InputError

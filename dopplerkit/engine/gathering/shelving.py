@@ -7,9 +7,9 @@ stronger than the wind is, and if the other lines' spread reaches down to it.
 import numpy as np
 from numpy.typing import NDArray
 
+from dopplerkit.engine.cleaning import Cleaning
 from dopplerkit.engine.gathering import tallies as kept
 from dopplerkit.engine.gathering.broadening import resolution
-from dopplerkit.engine.cleaning import Cleaning
 from dopplerkit.engine.gathering.statistics import Mask, Shelves, mean_and_variance
 from dopplerkit.engine.gathering.tallies import COUNT, SQUARE, Floats
 from dopplerkit.profile.schema import Profile

@@ -6,19 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dopplerkit.engine.gathering import tallies as kept
 from dopplerkit.engine.arrays import spectra_cube
 from dopplerkit.engine.backends.choice import make_backend
 from dopplerkit.engine.backends.protocol import ESTIMATES, Array, Backend
-from dopplerkit.engine.gathering.broadening import Broadening
 from dopplerkit.engine.cleaner import Cleaner
 from dopplerkit.engine.cleaning import Cleaning
 from dopplerkit.engine.devices import borrowed, on_host
-from dopplerkit.engine.layout import Layout
+from dopplerkit.engine.gathering import tallies as kept
+from dopplerkit.engine.gathering.broadening import Broadening
 from dopplerkit.engine.gathering.periodic import Lines, Periodic, Rays
 from dopplerkit.engine.gathering.shelving import shelves_of, slow_wind, without_doubtful
 from dopplerkit.engine.gathering.statistics import Shelves, velocity_statistics
 from dopplerkit.engine.gathering.tallies import Floats
+from dopplerkit.engine.layout import Layout
 from dopplerkit.profile.schema import Profile
 
 BATCH_BINS = 2**21

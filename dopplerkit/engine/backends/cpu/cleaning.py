@@ -19,6 +19,7 @@ from dopplerkit.engine.backends.cpu.line import (
     Floats,
     Run,
     band_of,
+    before,
     find_line,
     flatten,
     floor_outside,
@@ -33,19 +34,18 @@ from dopplerkit.engine.backends.cpu.moments import (
     SIGNED,
     SPECTRA_AHEAD,
     Central,
-    Signal,
     central_moments,
-    excess,
     line_moments,
     signal_of,
     touches,
 )
-from dopplerkit.engine.backends.cpu.vectors import prefetch
-from dopplerkit.engine.cleaning import MOST_CLUTTER, SPAN_SIGMAS, Cleaning
+from dopplerkit.engine.backends.cpu.vectors import LANES, prefetch, total, where
+from dopplerkit.engine.cleaning import MOST_BIAS, MOST_CLUTTER, SPAN_SIGMAS, Cleaning
 from dopplerkit.engine.search import Search
 from dopplerkit.jit import inlined, kernel
 
 f32 = np.float32
+Wind = tuple[int, float, float, Run, Run, Central]  # flags, floor, scatter, core, span, its moments
 
 
 @kernel(_nrt=False)
@@ -72,13 +72,13 @@ def clean_all(
         values, flags, floor = NO_LINE, DAMAGED, f32(np.nan)
         if unit:
             bridge(room, bins, cleaning.bridges[gate], search)
-            flags, floor, core, span, moments = find_wind(room, bins, cleaning)
+            flags, floor, scatter, core, span, moments = find_wind(room, bins, cleaning)
             if not flags & (NO_SIGNAL | DAMAGED):
                 signal = signal_of(room, floor, core, span, moments)
                 values = line_moments(room, bins, floor, core, signal, search)
                 flags |= touches(room, bins, core) | bridged(core, bins, cleaning.bridges[gate])
                 if len(lines):
-                    write_line(room, floor, signal, lines[ray, gate])
+                    write_line(room, floor, scatter, core, span, moments, lines[ray, gate])
         for row, value in enumerate(values):
             estimates[row, ray, gate] = value
         estimates[len(values), ray, gate] = floor * unit
@@ -87,15 +87,15 @@ def clean_all(
 
 
 @inlined
-def find_wind(room: Floats, bins: int, cleaning: Cleaning) -> tuple[int, float, Run, Run, Central]:
-    """The flags, the floor, the core, and the span with its moments."""
+def find_wind(room: Floats, bins: int, cleaning: Cleaning) -> Wind:
     search, quality, removed = cleaning.search, 0, 0
     floor, moments = f32(np.nan), (f32(0), f32(0), f32(0))
     while True:
         found, top, core, span, level, scatter = find_line(room, bins, search)
         floor = level if level > 0 else floor
         if not found:
-            return quality | (NO_SIGNAL if floor > 0 else DAMAGED), floor, core, span, moments
+            quality |= NO_SIGNAL if floor > 0 else DAMAGED
+            return quality, floor, scatter, core, span, moments
         moments = central_moments(room, span, floor, SIGNED)
         wide = widened(top, core, span, moments, bins, search)
         if wide != span:
@@ -115,7 +115,7 @@ def find_wind(room: Floats, bins: int, cleaning: Cleaning) -> tuple[int, float, 
     kind = plain_clutter(top, room, bins, floor, cleaning)
     if kind == GLARE or (kind and not cleaning.keep_solid):
         quality |= kind | NO_SIGNAL
-    return quality, floor, core, span, moments
+    return quality, floor, scatter, core, span, moments
 
 
 @inlined
@@ -169,12 +169,22 @@ def is_suspect(
 
 
 @inlined
-def write_line(room: Floats, floor: float, signal: Signal, line: Floats) -> None:
-    (first, stop), least, (area, _, _) = signal
-    bins, scale = len(line), f32(1) / area
+def write_line(
+    room: Floats, floor: float, scatter: float, core: Run, span: Run, moments: Central, line: Floats
+) -> None:
+    area, centroid, _ = moments
+    least, noise = SIGNED, floor * scatter
+    if not (area > 0 and core[0] - 0.5 <= span[0] + centroid <= core[1] - 0.5):
+        span, least, noise = core, f32(0), f32(0)
+        area = central_moments(room, core, floor, least)[0]
+    live = f32(0)
+    for place in range(span[0], span[1], LANES):
+        live += total(where(before(room, place, span[1]) > 0, 1, 0))
+    share = min((noise / area) ** 2, f32(MOST_BIAS) / live)
+    scale, bins = (f32(1) - live * share) / area, len(line)
     origin = band_of(bins)[0]
-    for shift in (origin - bins, origin, origin + bins):  # past the band's ends there may be zeros
-        for place in range(max(first, shift), min(stop, shift + bins)):
-            line[np.uint64(place - shift)] += (
-                max(excess(room[np.uint64(place)], floor), least) * scale
-            )
+    for shift in (origin - bins, origin, origin + bins):
+        for place in range(max(span[0], shift), min(span[1], shift + bins)):
+            power = room[np.uint64(place)]
+            if power > 0:
+                line[np.uint64(place - shift)] = max(power - floor, least) * scale + share

@@ -22,13 +22,13 @@ from dopplerkit.engine.backends.reference.moments import (
     furthest_from_top,
     line_around,
     moments,
-    signal_of,
     smooth,
     take,
     threshold,
 )
 from dopplerkit.engine.cleaning import (
     LEAST_POWER,
+    MOST_BIAS,
     MOST_CLUTTER,
     NARROW_SHARE,
     SPAN_SIGMAS,
@@ -79,9 +79,25 @@ def clean(spectrum: NDArray, gate: int, cleaning: Cleaning) -> tuple[Estimates, 
     if is_bridged(line, cleaning.bridges[gate], len(power)):
         quality |= Quality.INTERFERENCE
     estimates = moments(line, power, floor.level, search)
-    places, signal = signal_of(line, power, floor.level, search)
-    shares = np.bincount(places % len(power), signal / signal.sum(), len(power))
-    return estimates._replace(quality=estimates.quality | quality), shares
+    estimates = estimates._replace(quality=estimates.quality | quality)
+    return estimates, normalised(line, power, floor, search)
+
+
+def normalised(line: Line, power: Floats, floor: Floor, search: Search) -> Floats:
+    """The line with an area of 1, such that the mean of many is the true one.
+
+    Noise keeps its sign, even where that makes this line's variance negative. Noise that raises
+    a bin raises the area too, so each bin's share is too low by (noise / area)²; that is put back.
+    """
+    places, noise = line.span[take(power, line.span, search) > 0], floor.level * floor.scatter
+    signal = above(floor.level, power, places, search)
+    area, centroid, _ = central_moments(places, signal)
+    if not (area > 0 and line.core[0] - 0.5 <= centroid <= line.core[-1] + 0.5):
+        places, noise = line.core, 0  # it swamps the margins
+        signal = np.maximum(above(floor.level, power, places, search), 0)
+    bias = min((noise / signal.sum()) ** 2, MOST_BIAS / len(places))
+    shares = signal / signal.sum() * (1 - len(places) * bias) + bias
+    return np.bincount(places % len(power), shares, len(power))
 
 
 def bridge(power: Floats, bridges: NDArray[np.int32], search: Search) -> None:
