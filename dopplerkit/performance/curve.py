@@ -52,7 +52,8 @@ def measure_curve(rows: pd.DataFrame, period: float, settings: Settings) -> xr.D
     )
     if settings.features:
         candidates = periods[list(settings.features)]
-        curve.update(multivariate_curve(candidates, periods["power"], periods["_speed"]))
+        observed = periods["power"], periods["_speed"]
+        curve.update(multivariate_curve(candidates, *observed, settings.progress))
     lacking = energy.shortfalls(bins, mean, by_bin["complete"], len(speed) * period / 3600)
     return describe(
         curve,

@@ -1,5 +1,6 @@
 """Multivariate power curves by forward selection (Sebastiani 2023, thesis, 4.5 and Paper VII)."""
 
+from collections.abc import Callable
 from math import comb
 from typing import NamedTuple
 
@@ -29,7 +30,12 @@ class Trial(NamedTuple):
     features: tuple[int, ...] = ()
 
 
-def multivariate_curve(candidates: pd.DataFrame, power: pd.Series, speed: pd.Series) -> xr.Dataset:
+def multivariate_curve(
+    candidates: pd.DataFrame,
+    power: pd.Series,
+    speed: pd.Series,
+    progress: Callable[[float], None] | None = None,
+) -> xr.Dataset:
     """The best polynomial, with its error at each step beside that of the method of bins.
 
     Rows are in the order of time. ``speed`` is what the bins go by.
@@ -41,7 +47,7 @@ def multivariate_curve(candidates: pd.DataFrame, power: pd.Series, speed: pd.Ser
     scaled = scale(values, low, high)
     block = min(LONGEST_BLOCK, len(target) // (10 * FOLDS))
     fold = np.arange(len(target)) // block % FOLDS
-    steps = _select(scaled, target, fold)
+    steps = _select(scaled, target, fold, progress or (lambda fraction: None))
     trials = [_try_bins(speed.loc[candidates.index].to_numpy(), target, fold), *steps]
     chosen = list(steps[-1].features)
     names = [str(name) for name in candidates.columns[chosen]]
@@ -80,12 +86,17 @@ def _common(candidates: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
-def _select(scaled: np.ndarray, power: np.ndarray, fold: np.ndarray) -> list[Trial]:
+def _select(
+    scaled: np.ndarray, power: np.ndarray, fold: np.ndarray, progress: Callable[[float], None]
+) -> list[Trial]:
     steps: list[Trial] = []
     while len(steps) < min(MOST_FEATURES, len(scaled)):
         chosen = steps[-1].features if steps else ()
-        others = (place for place in range(len(scaled)) if place not in chosen)
-        best = min(_try_polynomials(scaled, (*chosen, place), power, fold) for place in others)
+        trials = []
+        for place in sorted(set(range(len(scaled))) - set(chosen)):
+            progress((len(steps) + place / len(scaled)) / MOST_FEATURES)
+            trials.append(_try_polynomials(scaled, (*chosen, place), power, fold))
+        best = min(trials)
         if steps and best.rmse > (1 - LEAST_GAIN) * steps[-1].rmse:
             break
         steps.append(best)

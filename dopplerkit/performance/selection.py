@@ -1,5 +1,7 @@
 """The periods that a power curve is made of, with their corrected and normalised speeds."""
 
+import unicodedata
+
 import numpy as np
 import pandas as pd
 
@@ -76,4 +78,4 @@ def _state(value: object) -> str:
     try:
         return f"{float(str(value).replace(',', '.')):.15g}"
     except ValueError:
-        return str(value).strip().casefold()
+        return unicodedata.normalize("NFKC", str(value)).strip(" .").casefold()

@@ -1,7 +1,7 @@
 """What the user asks of a power curve. Anything impossible is refused here, before any work."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -42,6 +42,7 @@ class Settings:
     blockage: pd.DataFrame | None = None
     features: Sequence[str] = ()
     uncertainty: Mapping[str, Uncertainty] = field(default_factory=dict)
+    progress: Callable[[float], None] | None = None
 
     def __post_init__(self) -> None:
         for name, (low, high, unit) in LIMITS.items():

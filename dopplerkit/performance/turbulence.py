@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from dopplerkit.errors import InputError
 from dopplerkit.performance.bins import WIDTH, Bins
+from dopplerkit.performance.mending import mended
 
 # The curve is smoothed once for each of a set of widths, and periods look their power up in that.
 STEP, POINTS, LOWEST = 0.02, 8192, -50  # m/s: the grid reaches five widths beyond any speed
@@ -19,8 +20,6 @@ SAMPLES = SAMPLE_STEP * np.arange(1001)
 
 PRODUCING = 0.001  # of rated power: the cut-in
 MOST_ITERATIONS = 10
-LIKELY_CHANGE, LEAST_NOISE = 0.05, 0.001  # of rated power
-SMOOTHNESS = 1.0  # m/s
 
 
 class Curve(NamedTuple):
@@ -70,26 +69,11 @@ def normalise(
     used[np.flatnonzero(used & (measured > top / 2))[-1] + 1 :] = False
     initial = _initial_curve(bins.speed[used], width[used], measured[used])
     miss = power - _simulated(initial, speed, sigma)
-    noise = np.maximum(bins.std(miss) / np.sqrt(bins.count), LEAST_NOISE * top)
-    mend = _mend(bins.speed[used], width[used], bins.mean(miss)[used], noise[used] / top)
-    final = Curve(GRID, initial.power + mend)
+    noise = bins.std(miss) / np.sqrt(bins.count)
+    misses = (values[used] for values in (bins.speed, width, bins.mean(miss), noise))
+    final = Curve(SAMPLES, mended(SAMPLES, initial.power, *misses))
     change = _simulated(final, speed, speed * reference) - _simulated(final, speed, sigma)
     return power + change, bins.mean(np.interp(speed, *final))  # Eq. 7.5
-
-
-def _mend(speed: np.ndarray, sigma: np.ndarray, miss: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """The smooth change to the initial curve that, in this turbulence, makes up for its misses.
-
-    Eq. 7.4 adds the misses as they are, though turbulence has blurred them: where the true curve
-    is far from cubic, that leaves errors of 3% of rated power. This undoes the blur as far as the
-    bins' noise (a share of rated power) allows, as a Gaussian process does.
-    """
-    knots = np.arange(0, speed[-1] + 4 * sigma[-1] + WIDTH, SAMPLE_STEP)
-    blur = np.exp(-(((knots - speed[:, None]) / np.maximum(sigma, SAMPLE_STEP)[:, None]) ** 2) / 2)
-    blur /= blur.sum(axis=1, keepdims=True)
-    prior = LIKELY_CHANGE**2 * np.exp(-(((knots - knots[:, None]) / SMOOTHNESS) ** 2) / 2)
-    weights = np.linalg.solve(blur @ prior @ blur.T + np.diag(noise**2), miss)
-    return np.interp(GRID, knots, prior @ blur.T @ weights)
 
 
 def _initial_curve(speed: np.ndarray, sigma: np.ndarray, power: np.ndarray) -> Curve:
@@ -114,7 +98,7 @@ def _initial_curve(speed: np.ndarray, sigma: np.ndarray, power: np.ndarray) -> C
 
 def _cubic(rated_power: float, cut_in: float, steepness: float) -> Curve:
     """Eq. 7.1, with ``steepness`` for ρ A Cp / 2."""
-    return Curve(GRID, np.minimum(steepness * GRID**3, rated_power) * (cut_in <= GRID))
+    return Curve(SAMPLES, np.minimum(steepness * SAMPLES**3, rated_power) * (cut_in <= SAMPLES))
 
 
 def _simulated(curve: Curve, speed: np.ndarray, sigma: np.ndarray) -> np.ndarray:

@@ -12,13 +12,14 @@ from dopplerkit.formats.paths import PathLike
 from dopplerkit.formats.writing import check_dataset_output, write_dataset
 from dopplerkit.performance.budget import Stated, parse_budget
 from dopplerkit.performance.calibration.gum import ASSUMED
-from dopplerkit.performance.calibration.relation import EVERY_BEAM, calibrate_beams
+from dopplerkit.performance.calibration.relation import calibrate_beams
 from dopplerkit.performance.sectors import parse_sector
 from dopplerkit.performance.settings import listed
 from dopplerkit.pipeline.ten_minute.derived import check_clocks
 from dopplerkit.pipeline.ten_minute.joining import Inputs, read_periods
 from dopplerkit.pipeline.ten_minute.results import beam_table
 from dopplerkit.pipeline.ten_minute.tables import Wanted
+from dopplerkit.reconstruct.rays import EVERY_BEAM
 
 COLUMNS = ("radial_velocity", "wind_speed", "wind_direction", "elevation", "beam_number")
 MOST_BEAMS = 1000

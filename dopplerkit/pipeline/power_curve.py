@@ -1,6 +1,6 @@
 """``power-curve``: from ten-minute values to a power curve, its energy and their uncertainty."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -56,6 +56,7 @@ def power_curve(
     uncertainty: Stated = None,
     report: PathLike | None = None,
     overwrite: bool = False,
+    progress: Callable[[float], None] | None = None,
     **reading: Any,
 ) -> xr.Dataset:
     """A turbine's power curve by the method of bins, with its annual energy and uncertainties.
@@ -65,7 +66,8 @@ def power_curve(
     ``reference_density`` (1.225 kg/m³), and power to ``reference_ti`` (a fraction) if it is given.
     The other keywords take what the flags do, such as ``sectors=["330:30"]``,
     ``keep="pitch=-2:5"``, ``features="speed_*"`` and ``uncertainty="wind_speed=0.05+1%"``.
-    ``report`` is an HTML file to write. ``reading`` may be ``columns`` and ``date_order``.
+    ``report`` is an HTML file to write. ``progress`` is told the fraction of the search for
+    features that is done. ``reading`` may be ``columns`` and ``date_order``.
     """
     settings = Settings(
         rotor_diameter=rotor_diameter,
@@ -83,6 +85,7 @@ def power_curve(
         blockage=None if blockage is None else read_blockage(blockage),
         features=listed(features),
         uncertainty=parse_budget(uncertainty, SOURCES),
+        progress=progress,
     )
     if output is not None:
         output = check_dataset_output(output, overwrite=overwrite)

@@ -16,6 +16,7 @@ def test_a_turbine_in_thin_gusty_air_gives_its_true_curve(turbine, seed):
     curve = dk.power_curve(table, rotor_diameter=90, reference_density=1.225, reference_ti=0.08)
     truth = made.mean_power(turbine, curve["wind_speed"].values, 0.08)
     assert np.abs(curve["power"] - truth).max() < 0.015 * made.RATED
+    assert curve["power"].max() < 1.004 * made.RATED
     assert np.abs(curve["measured_power"] - truth).max() > 0.04 * made.RATED
 
     centres = np.arange(0.5, 25.1, 0.5)

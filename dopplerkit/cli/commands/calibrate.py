@@ -57,7 +57,8 @@ def calibrate(
         beam = result.sel(beam_number=number)
         lines.append(
             f"{'every beam' if number < 0 else f'beam {number}'}: gain {beam['gain']:.4f}, "
-            f"R² {beam['r_squared']:.5f}, azimuth {beam['azimuth']:.2f}°, standard uncertainty "
+            f"R² {beam['r_squared']:.5f}, azimuth {beam['azimuth']:.2f}°, "
+            f"elevation {beam['elevation']:.2f}°, standard uncertainty "
             f"{beam['uncertainty_offset']:.3f} m/s + {100 * beam['uncertainty_slope']:.2f}%"
         )
     summary("\n  ".join([*lines, f"uncertainties: {result.attrs['uncertainty']}"]))

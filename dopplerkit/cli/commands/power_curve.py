@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dopplerkit.cli.options import TABLE_FLAGS, Output, Overwrite, reads, summary
+from dopplerkit.cli.options import TABLE_FLAGS, Output, Overwrite, progress, reads, summary
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -77,30 +77,32 @@ def power_curve(
     """Measure a turbine's power curve and annual energy."""
     from dopplerkit.pipeline.power_curve import power_curve
 
-    curve = power_curve(
-        inputs,
-        output,
-        rotor_diameter=rotor_diameter,
-        reference_density=reference_density,
-        reference_ti=reference_ti,
-        cut_out=cut_out,
-        hub_height=hub_height,
-        sensor_height=sensor_height,
-        rotor_equivalent=rotor_equivalent,
-        status=status,
-        sectors=sectors,
-        layout=layout,
-        turbine=turbine,
-        min_availability=min_availability,
-        keep=keep,
-        time_shift=time_shift,
-        blockage=blockage,
-        features=features,
-        uncertainty=uncertainty,
-        report=report,
-        overwrite=overwrite,
-        **reading,
-    )
+    with progress("power curve") as advance:
+        curve = power_curve(
+            inputs,
+            output,
+            rotor_diameter=rotor_diameter,
+            reference_density=reference_density,
+            reference_ti=reference_ti,
+            cut_out=cut_out,
+            hub_height=hub_height,
+            sensor_height=sensor_height,
+            rotor_equivalent=rotor_equivalent,
+            status=status,
+            sectors=sectors,
+            layout=layout,
+            turbine=turbine,
+            min_availability=min_availability,
+            keep=keep,
+            time_shift=time_shift,
+            blockage=blockage,
+            features=features,
+            uncertainty=uncertainty,
+            report=report,
+            overwrite=overwrite,
+            progress=advance,
+            **reading,
+        )
     summary(f"{output}: " + "\n  ".join(_in_words(curve)))
 
 

@@ -19,8 +19,8 @@ from dopplerkit.performance.calibration.direction import (
 )
 from dopplerkit.performance.sectors import Sector, turn, within
 from dopplerkit.performance.sieve import Sieve
+from dopplerkit.reconstruct.rays import EVERY_BEAM
 
-EVERY_BEAM = -1
 SPEEDS = (4, 16)  # m/s, over which cups are calibrated
 HALF_SECTOR = 40  # degrees either side of the beam
 WILD = 5  # robust standard deviations
@@ -35,6 +35,7 @@ VARIABLES = {
     "r_squared": Meaning("coefficient of determination of the fit through zero", "1"),
     "azimuth": Meaning("direction of the beam in the vane's frame", "degree"),
     "azimuth_uncertainty": Meaning("standard error of the azimuth", "degree"),
+    "elevation": Meaning("mean tilt of the beam, as stated", "degree"),
     "uncertainty_offset": Meaning("standard uncertainty of a corrected velocity at 0", "m s-1"),
     "uncertainty_slope": Meaning("growth of that uncertainty with the velocity", "1"),
     "velocity_bin": Meaning("centre of the bin of reference velocity", "m s-1"),
@@ -101,7 +102,7 @@ def _calibrate(
     parts = gum.contributions(bins, speed[kept], off_axis, np.radians(elevation[kept]), budget)
     parts["gain"] = fit["gain_uncertainty"] / fit["gain"] * bins.speed
     parts["scatter"] = bins.std(measured / fit["gain"] - reference) / np.sqrt(bins.count)
-    aim = {"azimuth": azimuth, "azimuth_uncertainty": error}
+    aim = {"azimuth": azimuth, "azimuth_uncertainty": error, "elevation": elevation[kept].mean()}
     return _dataset(fit | aim, bins, measured, parts).assign(removed=sieve.tally())
 
 

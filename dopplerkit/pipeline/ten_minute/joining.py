@@ -14,7 +14,7 @@ from dopplerkit.formats.opening import read_dataset
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.paths import PathLike, expand_paths
 from dopplerkit.formats.reader import blaming, readers
-from dopplerkit.periods import DEFAULT_PERIOD, in_seconds, parse_period
+from dopplerkit.periods import parse_period
 from dopplerkit.pipeline.ten_minute.quantities import in_our_units
 from dopplerkit.pipeline.ten_minute.results import series_table
 from dopplerkit.pipeline.ten_minute.tables import Wanted
@@ -27,6 +27,7 @@ Flatten = Callable[[xr.Dataset, str], pd.DataFrame]
 # that of the turbine's own anemometer.
 RESULTS = ("wind", "turbulence", "ensemble")
 SORTS = (*RESULTS, "table", "turbine")
+TEN_MINUTES = 600.0
 
 
 class Part(NamedTuple):
@@ -55,13 +56,7 @@ def read_periods(
     tables[-1]["time"] += shift
     if [group[0].sort for group in groups[:2]] == ["wind", "turbulence"]:  # the better estimate
         tables[0] = tables[0].drop(columns="turbulence_intensity", errors="ignore")
-    periods = [group[0].period or _usual_step(t) for group, t in zip(groups, tables, strict=True)]
-    stated = {part.period for part in parts if part.period}
-    # Gaps can make a table's step look longer than its period, but never shorter.
-    period = min(stated or periods)
-    if len(stated) > 1 or min(periods) < period:
-        lengths = ", ".join(f"{g[0].source}: {p:g} s" for g, p in zip(groups, periods, strict=True))
-        raise InputError(f"the inputs' periods differ ({lengths}), so they can't be joined")
+    period = _period(groups, tables)
     rows = tables[0]
     for group, table in zip(groups[1:], tables[1:], strict=True):
         rows = _beside(rows, table, groups[0][0].source, group[0].source)
@@ -124,11 +119,19 @@ def _stacked(parts: Sequence[Part]) -> pd.DataFrame:
     return table.sort_values("time", kind="stable", ignore_index=True)
 
 
-def _usual_step(table: pd.DataFrame) -> float:
-    """A table is taken to hold ten-minute means unless its rows come faster."""
-    steps = np.diff(table["time"].to_numpy()) / np.timedelta64(1, "s")
-    default = in_seconds(parse_period(DEFAULT_PERIOD))
-    return min(round(float(np.median(steps[steps > 0])), 3), default) if steps.any() else default
+def _period(groups: Sequence[Sequence[Part]], tables: Sequence[pd.DataFrame]) -> float:
+    """The seconds that all agree on. A table's period is its most common step."""
+    lengths = {part.period: part.source for group in groups for part in group if part.period}
+    for group, table in zip(groups, tables, strict=True):
+        steps = np.diff(table["time"].to_numpy()) / np.timedelta64(1, "s")
+        if not group[0].period and steps.any():
+            step = float(pd.Series(steps[steps > 0].round(3)).mode()[0])
+            # Alone, rows that are further apart are taken for a selection of ten-minute ones.
+            lengths[step if len(groups) > 1 else min(step, TEN_MINUTES)] = group[0].source
+    if len(lengths) > 1:
+        each = ", ".join(f"{source}: {length:g} s" for length, source in lengths.items())
+        raise InputError(f"the inputs' periods differ ({each}), so they can't be joined")
+    return next(iter(lengths), TEN_MINUTES)
 
 
 def _beside(left: pd.DataFrame, right: pd.DataFrame, first: str, second: str) -> pd.DataFrame:

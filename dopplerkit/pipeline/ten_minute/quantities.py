@@ -85,7 +85,7 @@ def in_our_units(table: pd.DataFrame, source: str) -> pd.DataFrame:
         elif name == "power":
             values = values * _stated_power_unit(stated.get(name, ""), where)
         clean[name] = values
-    return table.assign(**clean)
+    return pd.DataFrame(dict(table.items()) | clean, table.index)
 
 
 def power_in_kw(power: pd.Series, speed: pd.Series, rotor_diameter: float) -> np.ndarray:

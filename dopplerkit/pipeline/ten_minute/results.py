@@ -58,9 +58,8 @@ def cell_table(ensemble: xr.Dataset, rotor_diameter: float, source: str) -> pd.D
         raise InputError(f"{source}: a power curve takes ensembles of a nacelle lidar's beams only")
     axial = abs(ensemble["beam"].isel(xyz=0, drop=True))
     speed = abs(ensemble["radial_velocity"]) / axial
-    variance = ensemble["variance_unfiltered"].where(np.isfinite(speed))
-    if not variance.notnull().any():
-        variance = ensemble["variance_filtered"]
+    has_widths = "variance_unfiltered" in ensemble
+    variance = ensemble["variance_unfiltered" if has_widths else "variance_filtered"]
     cells = xr.Dataset(
         {
             f"{name}_{cell}": values.isel(cell=place, drop=True)
@@ -84,17 +83,17 @@ def beam_table(
 ) -> pd.DataFrame:
     """The ``radial_velocity`` of the one beam and gate that lie at the reference."""
     velocity = ensemble["radial_velocity"]
-    cells = ensemble["cell"].values.tolist()
-    if len(cells) > 1 and beam_number not in cells:
-        raise InputError(f"{source}: give --beam-number, {min(cells)} to {max(cells)}")
-    velocity = velocity.isel(cell=cells.index(beam_number) if len(cells) > 1 else 0, drop=True)
-    if "range" in velocity.dims:
-        gates = velocity["range"].values
-        margin = np.abs(np.diff(gates)).max(initial=0) / 2
-        if (
-            len(gates) > 1
-            and not gates.min() - margin <= (distance or -1e9) <= gates.max() + margin
-        ):
-            raise InputError(f"{source}: give --distance, {gates.min():g} to {gates.max():g} m")
-        velocity = velocity.isel(range=np.abs(gates - (distance or 0)).argmin(), drop=True)
+    if "beam_number" in ensemble and len(numbers := np.unique(ensemble["beam_number"])) > 1:
+        if beam_number not in numbers:
+            raise InputError(f"{source}: give --beam-number, {numbers[0]} to {numbers[-1]}")
+        velocity = velocity.isel(cell=(ensemble["beam_number"] == beam_number).values)
+    if "range" in velocity.coords and len(ranges := np.unique(velocity["range"])) > 1:
+        margin = np.diff(ranges).max() / 2
+        if distance is None or not ranges[0] - margin <= distance <= ranges[-1] + margin:
+            raise InputError(f"{source}: give --distance, {ranges[0]:g} to {ranges[-1]:g} m")
+        nearest = ranges[np.abs(ranges - distance).argmin()]
+        velocity = velocity.isel({velocity["range"].dims[0]: velocity["range"].values == nearest})
+    if velocity.sizes["cell"] > 1:
+        raise InputError(f"{source}: has several beams without numbers; give one beam's table")
+    velocity = velocity.squeeze([dim for dim in velocity.dims if dim != "time"], drop=True)
     return series_table(velocity.to_dataset())

@@ -40,8 +40,11 @@ def _read(path: PathLike, required: list[str], optional: list[str]) -> pd.DataFr
     first, *others = expand_paths(path)
     if others:
         raise InputError(f"{path}: must be one file")
-    with blaming(first):
-        return read_table(first, required=required, optional=optional, text=["name"])
+    try:
+        with blaming(first):
+            return read_table(first, required=required, optional=optional, text=["name"])
+    except InputError as error:  # --column applies to the ten-minute tables alone
+        raise InputError(str(error).partition("; name yours with --column")[0]) from error
 
 
 def _refuse(path: PathLike, faulty: pd.Series, cause: str) -> None:
