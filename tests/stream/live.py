@@ -73,10 +73,14 @@ def beside(function, *arguments):
     thread.start()
     try:
         yield
-    finally:
+    except BaseException:
+        thread.join(1)  # it may wait for a stream that never began
+        raise
+    else:
         thread.join(60)
-    if failures:
-        raise failures[0]
+    finally:
+        if failures:
+            raise failures[0]
 
 
 @contextmanager

@@ -60,6 +60,7 @@ def test_time_never_goes_back(folder):
     [
         ({"overrides": {"laser.wavelength_nm": 1550}}, "laser.wavelength_nm"),
         ({"spectra": True}, "--spectra"),
+        ({"clean": True}, "--clean"),
     ],
 )
 def test_other_settings_are_refused(folder, other, key):

@@ -55,7 +55,8 @@ def test_tcp_gives_the_bits_of_one_call(folder, overrides):
         status = stream(url, folder, profile=profile, spectra=True)
     assert (status.rays, status.ending) == (40, "the peer closed the connection")
     engine = dk.Engine(profile, "reference", start_time=live.START, keep_spectra=True)
-    xr.testing.assert_identical(dk.open_dataset(folder), ray_dataset(engine.push(data), profile))
+    rays, expected = dk.open_dataset(folder), ray_dataset(engine.push(data), profile)
+    xr.testing.assert_identical(rays, expected.assign_attrs(history=rays.history))
 
 
 def test_a_peer_that_breaks_off_costs_no_whole_ray(folder):

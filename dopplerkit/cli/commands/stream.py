@@ -5,6 +5,8 @@ import typer
 
 from dopplerkit.cli.options import (
     Backend,
+    Background,
+    Clean,
     Device,
     KeepSpectra,
     Overrides,
@@ -30,6 +32,8 @@ def stream(
     ],
     overrides: Overrides = None,
     spectra: KeepSpectra = False,
+    clean: Clean = False,
+    background: Background = None,
     backend: Backend = "auto",
     threads: Threads = None,
     device: Device = None,
@@ -54,6 +58,8 @@ def stream(
             profile=profile,
             overrides=overrides,
             spectra=spectra,
+            clean=clean,
+            background=background,
             backend=backend,
             threads=threads,
             device=device,

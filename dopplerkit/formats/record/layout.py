@@ -6,10 +6,12 @@ so a crash can cost only the rows that it tore.
 """
 
 import json
+import shlex
+import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -17,16 +19,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dopplerkit.datasets import FORMAT_VERSION, check_format_version
-from dopplerkit.engine.moments import Moments
 from dopplerkit.errors import InputError
 from dopplerkit.formats.sources import spans
 from dopplerkit.profile.loading import dump_profile, parse_profile
 from dopplerkit.profile.schema import Profile
+from dopplerkit.version import __version__
 
 MANIFEST = "record.json"
 SUFFIX = ".rays"
 MARK = b"dopplerkit record\n"
 MAX_HEADER_BYTES = 2**23
+ESTIMATES = ("velocity", "peak", "median", "centroid", "width", "snr", "noise")
 
 Rows = NDArray[np.void]
 
@@ -44,31 +47,30 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class Settings:
-    """What all rays of a record share."""
+    """What the rays of a record share."""
 
     profile: Profile
     row: np.dtype
-    clean: bool = False
+    attrs: dict[str, str]  # how they were made; this may differ from run to run
 
     @classmethod
-    def of(cls, profile: Profile, example: Moments, *, clean: bool = False) -> Self:
-        """With rows that hold each array of moments like these."""
-        row: list[Any] = [
-            (field.name, array.dtype.newbyteorder("<"), array.shape[1:])
-            for field in fields(example)
-            if (array := getattr(example, field.name)) is not None
-        ]
-        row.sort(key=lambda field: -field[1].itemsize)  # so that each is aligned
-        row += [("padding", "u1", (-np.dtype(row).itemsize % 4,)), ("checksum", "<u4")]
-        return cls(profile, np.dtype(row), clean)
+    def of(cls, profile: Profile, *, spectra: bool, clean: bool, **attrs: str) -> Self:
+        """A row's fields are named as the arrays of ``Moments``."""
+        shape = profile.spectrum_shape
+        row: list[Any] = [("index", "<i8"), ("time", "<M8[ns]")]
+        row += [(name, "<f4", shape[:-1]) for name in ESTIMATES + ("uncleaned",) * clean]
+        row += [("spectra", "<f4", shape)] * spectra + [("quality", "<u2", shape[:-1])]
+        row += [("padding", "<u2")] * (np.dtype(row).itemsize % 4 > 0)
+        command = shlex.join([Path(sys.argv[0]).name or "python", *sys.argv[1:]])
+        attrs |= {"dopplerkit_version": __version__, "history": command}
+        return cls(profile, np.dtype([*row, ("checksum", "<u4")]), attrs)
 
     @property
-    def arrays(self) -> tuple[str, ...]:
-        """The names of those of ``Moments`` that a row holds."""
-        return (self.row.names or ())[:-2]
+    def names(self) -> tuple[str, ...]:
+        return self.row.names or ()
 
     def header(self, run: Run | None = None) -> bytes:
-        entries: dict[str, Any] = {"format_version": FORMAT_VERSION, "clean": self.clean}
+        entries: dict[str, Any] = {"format_version": FORMAT_VERSION, "attrs": self.attrs}
         if run:
             entries |= {"start_time": f"{run.start_time}Z", "capture": run.capture}
         entries |= {"row": self.row.descr, "profile": dump_profile(self.profile)}
@@ -81,7 +83,7 @@ class Settings:
         return ", ".join(keys[:5]) or "the layout of rows" * (self.row != other.row)
 
     def _by_key(self) -> dict[str, Any]:
-        flags = {"--spectra": "spectra" in self.arrays, "--clean": self.clean}
+        flags = {"--spectra": "spectra" in self.names, "--clean": "uncleaned" in self.names}
         return flags | _flat(self.profile.model_dump(exclude={"description"}))
 
 
@@ -156,7 +158,8 @@ def _parse(header: bytes, origin: Path) -> tuple[Settings, Run | None]:
         row = np.dtype([tuple(field) for field in entries["row"]])
         if row.hasobject or row.itemsize % 4 or row["checksum"] != "<u4":
             raise ValueError("its rows have no checksum")
-        settings = Settings(parse_profile(entries["profile"], "its profile"), row, entries["clean"])
+        profile = parse_profile(entries["profile"], "its profile")
+        settings = Settings(profile, row, dict(entries["attrs"]))
         if "start_time" not in entries:
             return settings, None
         start = np.datetime64(entries["start_time"].removesuffix("Z"), "ns")

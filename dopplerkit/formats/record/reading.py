@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from pathlib import Path
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,6 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from dopplerkit.engine.moments import Moments
 from dopplerkit.errors import InputError, warn
 from dopplerkit.formats.rays import ray_dataset
 from dopplerkit.formats.record.layout import DamagedHeader, RaysFile, Rows, Settings
@@ -89,7 +89,7 @@ class Record:
             data = self._time[:count] if name == "time" else indexing.LazilyIndexedArray(column)
             variables[name] = xr.Variable(empty.dims, data, empty.attrs)
         coords = {name: variables.pop(name) for name in self._empty.coords}
-        return xr.Dataset(variables, coords, self._empty.attrs)
+        return xr.Dataset(variables, coords, self._empty.attrs | self._settings.attrs)
 
     def values(self, name: object, rays: range) -> NDArray:
         """One variable. The small ones of the same rays, likely to be asked for next, load too."""
@@ -129,8 +129,8 @@ class Record:
             done = end
 
     def _as_dataset(self, rows: Rows) -> xr.Dataset:
-        moments = Moments(**{name: rows[name] for name in self._settings.arrays})
-        return ray_dataset(moments, self._settings.profile)
+        arrays = {"spectra": None, "uncleaned": None} | {n: rows[n] for n in self._settings.names}
+        return ray_dataset(SimpleNamespace(**arrays), self._settings.profile)
 
 
 class _Column(BackendArray):

@@ -8,11 +8,14 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
+from dopplerkit.engine.cleaner import is_auto
 from dopplerkit.engine.clock import TimeLike, utc_time
 from dopplerkit.engine.engine import Engine
 from dopplerkit.errors import DopplerkitError, InputError, suggest, warn
+from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.record.layout import Settings
 from dopplerkit.formats.record.writer import RecordWriter
+from dopplerkit.pipeline.backgrounds import read_background
 from dopplerkit.pipeline.stream import sources
 from dopplerkit.pipeline.stream.acquisition import Acquisition
 from dopplerkit.pipeline.stream.outputs import Publisher, StandardOutput
@@ -31,6 +34,8 @@ def stream(
     profile: ProfileLike,
     overrides: Overrides | None = None,
     spectra: bool = False,
+    clean: bool = False,
+    background: str | os.PathLike[str] | None = None,
     backend: str = "auto",
     threads: int | None = None,
     device: int | None = None,
@@ -45,7 +50,8 @@ def stream(
 
     ``source`` is ``-`` for standard input, a named pipe, a growing file, ``tcp://host:port``, or
     ``zmq+pull://``, ``zmq+sub://`` or ``zmq+req://host:port``. Rays also go to standard output
-    with ``json``, and to a ZeroMQ publisher on the port ``publish``.
+    with ``json``, and to a ZeroMQ publisher on the port ``publish``. ``background`` is a file
+    of noise, or ``auto`` to learn it from the first rays.
 
     It returns, with every whole ray saved, when the source ends, on Ctrl-C or SIGTERM, or once
     ``stop`` is set. It gives up after ``timeout`` seconds without samples. ``progress`` is called
@@ -58,8 +64,17 @@ def stream(
 
     with ExitStack() as stack:
         stop_reason = stack.enter_context(_stopping(stop))
-        engine = Engine(profile, backend, threads, device=device, keep_spectra=spectra)
-        settings = Settings.of(profile, engine.push(b""))
+        engine = Engine(
+            profile,
+            backend,
+            threads,
+            device=device,
+            keep_spectra=spectra,
+            clean=clean,
+            background=_background(background, profile),
+        )
+        attrs = {} if background is None else {"background": os.fspath(background)}
+        settings = Settings.of(profile, spectra=spectra, clean=clean, **attrs)
         # Before the source opens: a second writer must not take the first one's samples.
         writer = stack.enter_context(closing(RecordWriter(Path(output), settings)))
         outputs: list[Publisher | StandardOutput] = []
@@ -81,6 +96,12 @@ def stream(
         if engine.pending_bytes:
             warn(f"the last {engine.pending_bytes:,} bytes make no whole ray, and are left out")
         return status
+
+
+def _background(name: str | os.PathLike[str] | None, profile: Profile) -> object:
+    if name is None or is_auto(name):
+        return name
+    return read_background(name, ReadOptions(), profile)
 
 
 def _open(source: str, profile: Profile) -> sources.LiveSource:

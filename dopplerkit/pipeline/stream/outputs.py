@@ -34,6 +34,8 @@ def json_lines(moments: Moments, profile: Profile) -> list[str]:
         "index": moments.index.tolist(),
     }
     columns |= {name: _plain(getattr(moments, own)) for name, own in MOMENT_VARIABLES.items()}
+    if moments.uncleaned is not None:
+        columns["velocity_uncleaned"] = _plain(moments.uncleaned)
     if profile.ranges is not None:
         columns["range"] = [_plain(profile.ranges)] * count
     if pointing := point_rays(profile, moments.index):
