@@ -57,7 +57,7 @@ def describe(
     """Give a dataset its CF attributes, its kind, its versions and its profile, in place."""
     for name, meaning in meanings.items():
         if name in dataset.variables:
-            dataset[name].attrs.update({k: v for k, v in meaning._asdict().items() if v})
+            dataset.variables[name].attrs.update({k: v for k, v in meaning._asdict().items() if v})
     if "quality" in meanings and "quality" in dataset:
         dataset["quality"].attrs.update(
             flag_masks=np.array(list(Quality), dataset["quality"].dtype),

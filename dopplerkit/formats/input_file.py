@@ -1,10 +1,12 @@
 """A file about to be read: what readers recognise it by, and ways to open it."""
 
 import codecs
+import math
 import re
 from contextlib import ExitStack
 from functools import cached_property
 from io import BufferedReader
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +14,10 @@ import xarray as xr
 
 from dopplerkit.errors import InputError
 from dopplerkit.formats.classic_netcdf import whole_records
-from dopplerkit.formats.compression import compression_of, expanded, read_head
+from dopplerkit.formats.compression import ALWAYS_ALLOWED, compression_of, expanded, read_head
 
 HEAD_BYTES = 2**16
+MAX_VALUES_A_BYTE = 1100  # Deflate packs no tighter
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 CLASSIC_NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f\x7f]")
@@ -91,11 +94,21 @@ class InputFile(ExitStack):
         _ = self._whole_records  # refuses a wild header before the library meets it
         try:
             with netCDF4.Dataset(self.plain_path) as root:
+                for name, variable in root.variables.items():
+                    self.check_size(name, variable.shape)
                 return frozenset([*root.variables, *root.groups]), dict(root.__dict__)
+        except InputError:
+            raise
         except (OSError, RuntimeError, AttributeError, KeyError, ValueError) as error:
             if self.is_hdf5:  # HDF5 may hold more than netCDF understands
                 return frozenset(), {}
             raise InputError(f"{self}: damaged or cut short: {error}") from error
+
+    def check_size(self, name: str, shape: tuple[int, ...]) -> None:
+        """HDF5 lets a small file declare any size, and reads what is not there as fill values."""
+        most = max(ALWAYS_ALLOWED, MAX_VALUES_A_BYTE * self.plain_path.stat().st_size)
+        if math.prod(shape) > most:
+            raise InputError(f"{self}: '{name}' has the shape {shape}, more than the file can hold")
 
     def open_netcdf(self, **options: Any) -> xr.Dataset:
         """The file as a lazy dataset; the options are those of ``xarray.open_dataset``."""
@@ -112,8 +125,9 @@ class InputFile(ExitStack):
 
 def _reads_as_text(text: str) -> bool:
     """Weak 8-bit samples may be all printable too, but they have neither lines nor words."""
-    if not text or len(_CONTROL.findall(text)) > len(text) // 1000:
+    if len(text.encode("ascii", "ignore")) <= 0.7 * len(text):
         return False
-    plain = len(text.encode("ascii", "ignore")) / len(text)
+    if next(islice(_CONTROL.finditer(text), len(text) // 1000, None), None):
+        return False
     has_lines = "\n" in text or "\r" in text or bool(_JSON_OR_XML.match(text))
-    return plain > 0.7 and (has_lines or len(text) < 200 or not text.strip("0123456789.,;+-eE \t"))
+    return has_lines or len(text) < 200 or not text.strip("0123456789.,;+-eE \t")

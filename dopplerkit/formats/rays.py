@@ -34,7 +34,7 @@ def ray_dataset(
     moments: Any, profile: Profile, pointing: PointingTable | None = None
 ) -> xr.Dataset:
     """Rays from ``Moments``, or from anything else with its arrays, aimed by their ``index``."""
-    dims = ("time", "range") if profile.gates else ("time",)
+    dims: tuple[str, ...] = ("time", "range") if profile.gates else ("time",)
     variables = {name: (dims, getattr(moments, own)) for name, own in MOMENT_VARIABLES.items()}
     coords: dict[str, Any] = {"time": moments.time}
     if profile.gates:

@@ -60,6 +60,8 @@ def dataset_spectra(dataset: xr.Dataset, profile: Profile | None = None) -> Spec
     """The spectra of a dataset, which may be lazy: only one piece is loaded at a time."""
     spectrum = dataset["spectrum"]
     count, *shape = spectrum.shape
+    if spectrum.dtype.kind not in "iuf":
+        raise ValueError(f"its spectra are {spectrum.dtype}, not real numbers")
 
     def pieces(start: int, stop: int | None) -> Iterator[xr.Dataset]:
         ray_bytes = spectrum.dtype.itemsize * int(np.prod(shape))

@@ -17,7 +17,10 @@ from dopplerkit.formats.netcdf_writer import NetcdfWriter
 from dopplerkit.formats.sources import spans
 from dopplerkit.version import __version__
 
-WRITERS = {".nc": NetcdfWriter, ".csv": CsvWriter}
+WRITERS: dict[str, Callable[[Path], NetcdfWriter | CsvWriter]] = {
+    ".nc": NetcdfWriter,
+    ".csv": CsvWriter,
+}
 
 
 def check_dataset_output(path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:

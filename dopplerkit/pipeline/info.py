@@ -52,8 +52,9 @@ def info(
         return _installation()
     if isinstance(inputs, xr.Dataset):
         return {"the dataset": _of_dataset(inputs)}
-    report = {}
-    for name in [inputs] if isinstance(inputs, str | os.PathLike) else inputs:
+    report: dict[str, Facts] = {}
+    names: Any = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    for name in names:
         try:
             report |= {str(path): _of_file(path, options) for path in expand_paths(name)}
         except DopplerkitError as error:
@@ -155,10 +156,10 @@ def _of_dataset(dataset: xr.Dataset) -> Facts:
     for name in ("frame", "velocity_sign", "period", "skipped_files"):
         if name in dataset.attrs:
             facts[name.replace("_", " ")] = f"{dataset.attrs[name]}" + " s" * (name == "period")
-    if "radial_velocity" in dataset and (values := dataset["radial_velocity"].size):
+    if "radial_velocity" in dataset and (count := dataset["radial_velocity"].size):
         needed = dataset[[name for name in ("radial_velocity", "quality") if name in dataset]]
         usable = sum(int(is_wind(piece).sum()) for piece in time_pieces(needed))
-        facts["usable"] = f"{usable / values:.1%} of {values:,} radial velocities"
+        facts["usable"] = f"{usable / count:.1%} of {count:,} radial velocities"
     if (profile := profile_of(dataset)) is not None:
         facts["profile"] = profile.description or "stored in the file"
     return facts | {"variables": ", ".join(map(str, dataset.data_vars))}

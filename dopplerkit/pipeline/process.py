@@ -6,15 +6,20 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from dopplerkit.engine.clock import TimeLike
+from dopplerkit.ensembles.reports import warn_if_mostly_clutter
 from dopplerkit.errors import InputError
 from dopplerkit.formats.joining import Chain
 from dopplerkit.pipeline.campaign import Campaign
 from dopplerkit.pipeline.rays import Recipe, plan, ray_pieces
 from dopplerkit.pipeline.rays.recipe import NO_DELAY
 from dopplerkit.profile.loading import Overrides, ProfileLike
+from dopplerkit.quality import Quality
+
+CLUTTER = int(Quality.GLARE | Quality.BLADE | Quality.HARD_TARGET)
 
 
 def process(
@@ -24,6 +29,8 @@ def process(
     profile: ProfileLike | None = None,
     overrides: Overrides | None = None,
     spectra: bool = False,
+    clean: bool = False,
+    background: Any = None,
     start_time: TimeLike | None = None,
     pointing: str | os.PathLike[str] | None = None,
     backend: str = "auto",
@@ -39,6 +46,7 @@ def process(
 
     ``inputs`` is a file, a folder, a glob or a list of them; an array or a buffer of samples; an
     array of spectra; or a dataset with ``spectrum``. ``spectra`` keeps the spectra in the result.
+    ``clean`` removes clutter first. ``background`` is a file of noise, an array or ``"auto"``.
     With a netCDF ``output``, memory stays flat, and the result is read from it as it is used.
     Among several files a bad one is warned of, and named in the attribute ``skipped_files``.
     ``reading`` is as for ``open_dataset``, and also ``skip_bytes``, ``channels`` and ``channel``.
@@ -47,6 +55,8 @@ def process(
         profile,
         overrides,
         spectra=spectra,
+        clean=clean,
+        background=background,
         start_time=start_time,
         pointing=pointing,
         backend=backend,
@@ -62,6 +72,17 @@ def process(
 
 def processed(inputs: Any, recipe: Recipe, campaign: Campaign) -> Iterator[xr.Dataset]:
     """The rays of all the inputs, a piece at a time."""
+    clutter = wind = 0
+    for rays in _chained(inputs, recipe, campaign):
+        yield rays
+        if recipe.clean:
+            found = np.isfinite(rays["radial_velocity"].values)
+            wind += int(found.sum())
+            clutter += int(np.count_nonzero(rays["quality"].values[~found] & CLUTTER))
+    warn_if_mostly_clutter(clutter, wind)
+
+
+def _chained(inputs: Any, recipe: Recipe, campaign: Campaign) -> Iterator[xr.Dataset]:
     portions = plan(inputs, recipe, campaign)
     # Delays are added afterwards, so that mending one file does not undo the work on later ones.
     # Only a series of the attitude needs them sooner.

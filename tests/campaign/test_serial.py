@@ -63,11 +63,19 @@ def test_portions_equal_whole_files(captures, request):
     assert len(worked_on) == 8
 
 
+def test_cleaning_does_not_depend_on_portions(captures, request):
+    for path in captures.iterdir():
+        saved(path, np.concatenate([tone(RAY, cycles) for cycles in np.linspace(0.1, 0.4, 9)]))
+    whole = process(captures, clean=True)
+    request.getfixturevalue("small_portions")
+    xr.testing.assert_identical(process(captures, clean=True), whole)
+
+
 def test_one_engine_serves_all_files(captures, monkeypatch):
     built = []
     monkeypatch.setattr(
         "dopplerkit.pipeline.rays.recipe.Engine",
-        lambda *args, **options: built.append(1) or dk.Engine(*args, **options),
+        lambda **options: built.append(1) or dk.Engine(**options),
     )
     process(captures)
     assert len(built) == 1

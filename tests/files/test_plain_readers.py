@@ -194,3 +194,17 @@ def test_a_last_row_cut_short_costs_only_itself(tmp_path):
 def test_text_that_would_shift_or_scale_spectra_is_refused(content, message, tmp_path):
     with pytest.raises(dk.InputError, match=message):
         dk.open_dataset(saved(tmp_path / "a.txt", content))
+
+
+@pytest.mark.parametrize("name", ["spectrum", "run/spectrum"])
+def test_a_small_file_that_declares_terabytes(name, tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset(name, (10**11, 32), "f4", chunks=(8, 32))
+    with pytest.raises(dk.InputError, match="more than the file can hold"):
+        dk.process(tmp_path / "a.h5", profile=CW)
+
+
+def test_too_much_for_memory_is_refused(tmp_path):
+    np.lib.format.open_memmap(tmp_path / "a.npy", "w+", "f4", (2**28, 32))  # sparse on the disk
+    with pytest.raises(dk.InputError, match="at most 16 GiB"):
+        dk.open_dataset(tmp_path / "a.npy", profile=CW)

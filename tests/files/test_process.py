@@ -239,6 +239,7 @@ def test_nan_in_the_samples_costs_its_ray():
         ("good.bin --skip-bytes -1", "--skip-bytes"),
         ("good.bin --skip-bytes 999999", "has 0 samples"),
         ("good.bin --pointing none.csv", "none.csv"),
+        ("good.bin --background none.bin", "none.bin"),
         ("good.bin --workers 0", "--workers"),
         ("good.bin --workers 2 --scheduler tcp://127.0.0.1:1", "not both"),
         ("good.bin -o out.txt", "must end in .nc or .csv"),
@@ -286,3 +287,24 @@ def test_a_missing_profile_and_a_misspelt_option_are_named():
         dk.process(tone(RAY))
     with pytest.raises(dk.InputError, match="did you mean 'channel'"):
         process(tone(RAY), chanel=1)
+
+
+@pytest.mark.parametrize("how", ["file", "array", "auto"])
+def test_a_background_is_divided_out(how, tmp_path):
+    colour = np.exp(np.arange(32) / 8)
+    centres = np.linspace(6, 18, 60)
+    np.save(tmp_path / "wind.npy", line_spectra(centres) * colour)
+    np.save(tmp_path / "noise.npy", line_spectra([-99] * 60, seed=1) * colour)
+    background = {"file": tmp_path / "noise.npy", "array": colour, "auto": "auto"}[how]
+    rays = process(tmp_path if how == "file" else tmp_path / "wind.npy", background=background)
+    np.testing.assert_allclose(rays["radial_velocity"], bin_velocity(centres), atol=0.05)
+    assert abs(rays["snr"][-10:].mean() - rays["snr"][:10].mean()) < 1  # else 5 dB, by the colour
+
+
+def test_cleaning_leaves_no_real_blade_as_wind(cli, data, tmp_path):
+    path, output = data / "spinnerlidar" / "SpinnerLidar_Spectra_1s.txt", tmp_path / "out.nc"
+    assert cli("process", path, "--profile", "spinnerlidar", "--clean", "-o", output).code == 0
+    rays = xr.load_dataset(output)
+    assert (rays["velocity_uncleaned"] > -3.3).sum() > 100
+    assert not (rays["radial_velocity"] > -3.3).any()
+    assert rays["radial_velocity"].count() >= 201

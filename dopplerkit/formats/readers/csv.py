@@ -79,7 +79,10 @@ def _typed(cells: pd.Series, decimal: str | None, options: ReadOptions, where: s
         return pd.Series(times, filled.index).reindex(cells.index)
     distinct = filled.unique()
     words = sum(not (is_number(cell) or is_missing(cell)) for cell in distinct)
-    if words <= len(distinct) // 2 or str(cells.name)[1:] in RAY_VARIABLES:
+    if (
+        words <= len(distinct) // 2
+        or re.sub(r"^_|_([xyz]|\d+)$", "", str(cells.name)) in RAY_VARIABLES
+    ):
         return to_numbers(cells, decimal, where)
     if {cell.lower() for cell in distinct} <= {"true", "false"}:
         return cells.str.lower().map({"true": True, "false": False})
@@ -136,7 +139,7 @@ def _gather_components(dataset: xr.Dataset) -> xr.Dataset:
 def _folded(variable: xr.Variable, keep: tuple[str, ...]) -> xr.Variable:
     for dim in variable.dims:
         if dim not in (*keep, *WIDE_DIMS):
-            first = variable.reduce(np.fmax.reduce, dim)  # rows that were deleted left NaN
+            first = variable.reduce(np.fmax.reduce, [dim])  # rows that were deleted left NaN
             if ((variable == first) | variable.isnull()).all():
                 variable = first
     return variable

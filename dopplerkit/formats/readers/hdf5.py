@@ -48,6 +48,7 @@ def variable_source(
     """What the right variable holds. Each has a shape, a dtype, a size, attrs, and slices."""
     name = choose_variable(variables, options.dataset, file)
     variable, origin = variables[name], f"{file}, variable '{name}'"
+    file.check_size(name, variable.shape or ())
     group, leaf = posixpath.split(name)
     if leaf.lower() in SAMPLES_NAMES:
         source: Source = array_samples(variable, origin, options)

@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any, Literal
 
 import numpy as np
@@ -21,9 +22,12 @@ class StoredArray:
     def __init__(self, path: Path, origin: object) -> None:
         self._path = path
         with path.open("rb") as stream:
-            is_old = npy.read_magic(stream) == (1, 0)
-            read_header = npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0
-            self.shape, by_columns, self.dtype = read_header(stream)
+            try:
+                is_old = npy.read_magic(stream) == (1, 0)
+                read_header = npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0
+                self.shape, by_columns, self.dtype = read_header(stream)
+            except (ValueError, TokenError) as error:
+                raise InputError(f"{origin}: its NumPy header is damaged or cut short") from error
             self._offset = stream.tell()
         self._order: Literal["C", "F"] = "F" if by_columns else "C"
         if self.dtype.kind not in "iufc":

@@ -135,7 +135,8 @@ class Campaign(ExitStack):
 
     def attrs(self) -> dict[str, str]:
         """What the result says of the campaign."""
-        return {"skipped_files": "\n".join(map(str, self.skipped))} if self.skipped else {}
+        names = "\n".join(sorted(map(str, self.skipped)))
+        return {"skipped_files": names} if names else {}
 
     @cached_property
     def _cluster(self) -> Cluster:

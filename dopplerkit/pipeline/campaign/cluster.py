@@ -1,8 +1,10 @@
 """Work on Dask: in local processes, or on a cluster that is running."""
 
 import logging
+import math
 import sys
 import threading
+import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
@@ -14,6 +16,7 @@ from dopplerkit.pipeline.campaign.task import BAD_FILE, Place, Work, perform
 
 CONNECT_SECONDS = 10
 FIRST_WORKER_SECONDS = 300  # a batch system may take a while
+RECOUNT_SECONDS = 2
 TASKS_A_WORKER = 3  # under way at a time: enough that none idles, and memory stays flat
 
 _ONE_AT_A_TIME = threading.Lock()  # a worker has one engine, and HDF5 is not safe in threads
@@ -52,10 +55,12 @@ class Cluster(ExitStack):
 
     def map(self, work: Work, items: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:
         """For each (label, item), as it ends: the label, and the pieces or the file's error."""
-        waiting, labels = iter(items), {}
+        waiting, labels = iter(items), dict[str, Any]()
         running = self._dask.as_completed(loop=self._client.loop)
+        asked = -math.inf
         while True:
-            ranks = self._ranks()
+            if time.monotonic() - asked > RECOUNT_SECONDS:  # workers may come and go
+                ranks, asked = self._ranks(), time.monotonic()
             room = TASKS_A_WORKER * max(1, len(ranks)) - len(labels)
             for label, item in islice(waiting, max(0, room)):
                 # In a closure, or Dask would search the arguments for tasks.

@@ -97,7 +97,7 @@ def fingerprint(value: Any) -> str:
 class _Steady(pickle.Pickler):
     def persistent_id(self, value: Any) -> str | None:
         if isinstance(value, Path):
-            return repr(stamp(value))
+            return repr((value.absolute(), stamp(value)))
         if isinstance(value, BaseModel):
             return value.model_dump_json()
         if isinstance(value, set | frozenset):

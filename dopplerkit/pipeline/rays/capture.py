@@ -57,7 +57,8 @@ def open_capture(recipe: Recipe, portion: Portion) -> Iterator[Capture | xr.Data
 
 def _are_bare_rays(dataset: xr.Dataset) -> bool:
     is_rays = dataset.attrs.get("kind", "rays") == "rays" and dataset.sizes.get("time", 0) > 0
-    return is_rays and "radial_velocity" in dataset and "spectrum" not in dataset
+    is_timed = is_rays and dataset["time"].dtype.kind == "M"
+    return is_timed and "radial_velocity" in dataset and "spectrum" not in dataset
 
 
 def _settle(source: Source, origin: object, recipe: Recipe) -> Capture:
@@ -81,6 +82,8 @@ def _for_samples(samples: Samples, origin: object, recipe: Recipe) -> Profile:
     """What the file states goes before the profile, and ``--set`` before both."""
     given = _given(origin, recipe)
     stated = {key: value for key in STATED if (value := getattr(samples, key)) is not None}
+    if all(own == getattr(given.digitizer, key) for key, own in stated.items()):
+        return given
     profile = _changed(given, {f"digitizer.{key}": stated[key] for key in stated}, origin)
     profile = _changed(profile, recipe.overrides, origin)
     if samples.sample_type:  # the pieces are of that type, whatever anyone says
@@ -100,7 +103,7 @@ def _for_spectra(spectra: Spectra, origin: object, recipe: Recipe) -> Profile:
     if given is not None:
         if not _same_velocities(given, profile):
             warn(f"{origin}: its bins have other velocities than the profile's; its own are used")
-        sections = {name: getattr(given, name) for name in ("moments", "scan", "mount")}
+        sections = {name: getattr(given, name) for name in ("moments", "cleaning", "scan", "mount")}
         profile = profile.model_copy(update=sections)
     return _changed(profile, recipe.overrides, origin)
 

@@ -16,6 +16,7 @@ from dopplerkit.formats.reader import blaming
 from dopplerkit.formats.sources import Samples, Spectra
 from dopplerkit.formats.writing import time_pieces
 from dopplerkit.pipeline.campaign.task import here
+from dopplerkit.pipeline.rays.background import background_of
 from dopplerkit.pipeline.rays.capture import Capture, open_capture
 from dopplerkit.pipeline.rays.recipe import Portion, Recipe
 from dopplerkit.pipeline.rays.stored import stored_rays
@@ -38,6 +39,7 @@ def ray_pieces(recipe: Recipe, portion: Portion) -> Iterator[xr.Dataset]:
             return
         table = _pointing(recipe, capture.rays if portion.is_alone else None)
         start_time = utc_time(capture.start_time) + portion.delay
+        pieces: Iterator[xr.Dataset]
         if isinstance(capture.source, Samples):
             moments = _pushed(capture.source, capture, recipe, portion, start_time)
             batches = _batches(moments, ray_bytes(capture.profile, recipe))
@@ -78,8 +80,9 @@ def _pushed(
     profile = capture.profile
     length, components = profile.ray_length, profile.digitizer.sample.components
     first, stop = portion.start * length, None if portion.stop is None else portion.stop * length
+    background = background_of(recipe, capture, has_own=False) if recipe.moments else None
     count, done = (stop or samples.count or 0) - first, 0
-    with recipe.engine(profile) as engine:
+    with recipe.engine(profile, background) as engine:
         engine.reset(start_time, portion.start)
         for piece in _blamed(samples.pieces(first, stop), capture.origin):
             if len(moments := engine.push(piece)):

@@ -47,8 +47,7 @@ def plan(inputs: Any, recipe: Recipe, campaign: Campaign) -> list[Portion]:
             raise InputError("--workers and --scheduler share out files, not data in memory")
         return [Portion(inputs)]
     paths = campaign.files(inputs)
-    if recipe.pointing:
-        paths = [path for path in paths if path.absolute() != recipe.pointing] or paths
+    paths = [path for path in paths if str(path.absolute()) not in recipe.side_files] or paths
     if len(paths) == 1 and not campaign.is_shared:
         return [Portion(paths[0])]
     if recipe.pointing and len(paths) > 1:

@@ -10,15 +10,19 @@ from typing import Any, Self
 import numpy as np
 
 from dopplerkit.engine.backends.choice import BACKENDS
+from dopplerkit.engine.cleaner import is_auto
 from dopplerkit.engine.clock import TimeLike, utc_time
-from dopplerkit.engine.engine import Engine
-from dopplerkit.errors import BackendError, InputError, check_choice
+from dopplerkit.engine.engine import Engine, thread_count
+from dopplerkit.errors import check_choice
 from dopplerkit.formats.name_time import is_name_pattern
 from dopplerkit.formats.options import ReadOptions
+from dopplerkit.pipeline.backgrounds import read_background
+from dopplerkit.pipeline.campaign.store import fingerprint
 from dopplerkit.pipeline.campaign.task import here
 from dopplerkit.profile.loading import Overrides, ProfileLike
 from dopplerkit.profile.schema import Profile
 
+PathLike = str | os.PathLike
 NO_DELAY = np.timedelta64(0, "ns")
 
 
@@ -40,7 +44,7 @@ class Portion:
         return "the dataset" if hasattr(self.input, "data_vars") else "the array"
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Recipe:
     """The settings of ``process``, checked. Without ``moments``, stored spectra skip the engine."""
 
@@ -48,11 +52,14 @@ class Recipe:
     overrides: Overrides | None = None  # these apply to a file's own profile too
     spectra: bool = False
     moments: bool = True
+    clean: bool = False
+    background: Any = None  # "auto", an array, or a path if no profile was given to read it by
     backend: str = "auto"
     threads: int | None = None
     device: int | None = None
     start_time: Any = None  # a time, or a pattern for the files' names
     pointing: Path | None = None
+    side_files: tuple[str, ...] = ()  # these are no input, though they may lie in its folder
 
     @classmethod
     def of(
@@ -62,6 +69,8 @@ class Recipe:
         *,
         spectra: bool = False,
         moments: bool = True,
+        clean: bool = False,
+        background: Any = None,
         backend: str = "auto",
         threads: int | None = None,
         device: int | None = None,
@@ -70,12 +79,23 @@ class Recipe:
         **reading: Any,
     ) -> Self:
         check_choice("backend", backend, BACKENDS)
+        thread_count(threads)
         if not (overrides is None or isinstance(overrides, str | Mapping)):
             overrides = list(overrides)
         if start_time is not None and not is_name_pattern(start_time):
             start_time = utc_time(start_time)
+        options = ReadOptions.of(profile, overrides, **reading)
+        named = (path for path in (profile, pointing, background) if isinstance(path, PathLike))
+        side_files = tuple(str(Path(path).absolute()) for path in named)
+        if isinstance(background, PathLike) and not is_auto(background):
+            background = Path(background).absolute()
+            if options.profile:  # now, or each file of a campaign would be blamed for it
+                background = read_background(background, options, options.profile)
         return cls(
-            options=ReadOptions.of(profile, overrides, **reading),
+            options=options,
+            side_files=side_files,
+            clean=clean,
+            background=background,
             overrides=overrides,
             spectra=spectra,
             moments=moments,
@@ -86,24 +106,29 @@ class Recipe:
             pointing=None if pointing is None else Path(pointing).absolute(),
         )
 
+    @property
+    def threads_here(self) -> int | None:
+        return here().threads if self.threads is None else self.threads
+
     @contextmanager
-    def engine(self, profile: Profile) -> Iterator[Engine]:
+    def engine(self, profile: Profile, background: Any = None) -> Iterator[Engine]:
         """The engine of the last input, if it was built alike: a worker has only one."""
         place = here()
-        threads = place.threads if self.threads is None else self.threads
-        settings = (profile, self.backend, threads, self.device, self.spectra)
+        settings: dict[str, Any] = {
+            "profile": profile,
+            "backend": self.backend,
+            "threads": self.threads_here,
+            "device": self._device_of(place.rank),
+            "keep_spectra": self.spectra,
+            "clean": self.clean,
+            "background": background,
+        }
         built_with, engine = place.kept.pop("engine", (None, None))
-        if built_with != settings:
+        if built_with != (key := fingerprint(settings)):
             del engine  # its memory is free before the next is built
-            device = self._device_of(place.rank)
-            try:
-                engine = Engine(
-                    profile, self.backend, threads, device=device, keep_spectra=self.spectra
-                )
-            except InputError as error:  # no file is to blame
-                raise BackendError(str(error)) from error
+            engine = Engine(**settings)
         yield engine
-        place.kept["engine"] = (settings, engine)
+        place.kept["engine"] = (key, engine)
 
     def _device_of(self, rank: int | None) -> int | None:
         """The workers of a machine take its GPUs in turn."""

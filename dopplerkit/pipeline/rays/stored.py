@@ -14,6 +14,7 @@ from dopplerkit.engine.clock import RayClock
 from dopplerkit.engine.engine import Engine
 from dopplerkit.errors import warn
 from dopplerkit.formats.rays import MOMENT_VARIABLES, arrays_of, ray_dataset
+from dopplerkit.pipeline.rays.background import background_of
 from dopplerkit.pipeline.rays.capture import Capture
 from dopplerkit.pipeline.rays.recipe import Recipe
 from dopplerkit.profile.frames import FRAMES, beam_vectors
@@ -41,8 +42,10 @@ def stored_rays(
         for piece in pieces:
             if ray == first_ray:
                 _say_disagreements(piece, capture)
+                has_own = "background" in piece.variables
+                given = background_of(recipe, capture, has_own=has_own) if engine else None
             index = np.arange(ray, ray := ray + piece.sizes["time"])
-            arrays = _estimates(piece, engine) | {"index": index, "spectra": None}
+            arrays = _estimates(piece, engine, given) | {"index": index, "spectra": None}
             if is_timed(piece):
                 arrays["time"] = piece["time"].values.astype("M8[ns]")
             else:
@@ -74,18 +77,14 @@ def _say_disagreements(piece: xr.Dataset, capture: Capture) -> None:
         )
 
 
-def _flattened(piece: xr.Dataset) -> NDArray[np.float32]:
-    """The spectra, divided by the shape of any background."""
-    spectrum = piece.variables["spectrum"]
-    with np.errstate(all="ignore"):  # what is no number ends as a flag
-        if (background := piece.variables.get("background")) is not None:
-            spectrum = (spectrum / (background / background.mean("bin"))).transpose(*spectrum.dims)
-        return np.asarray(spectrum.values, np.float32)
-
-
-def _estimates(piece: xr.Dataset, engine: Engine | None) -> dict[str, Any]:
+def _estimates(piece: xr.Dataset, engine: Engine | None, background: Any) -> dict[str, Any]:
     if engine:
-        arrays = arrays_of(engine.moments(_flattened(piece)))
+        spectrum = piece.variables["spectrum"]
+        if background is None and "background" in piece.variables:
+            own = piece.variables["background"]
+            sizes = {d: n for d, n in spectrum.sizes.items() if d != "time" or d in own.dims}
+            background = own.set_dims(sizes).values
+        arrays = arrays_of(engine.moments(spectrum.values, background))
     else:
         blank = np.zeros(piece["spectrum"].shape[:-1], np.uint16)
         arrays = dict.fromkeys(MOMENT_VARIABLES.values(), blank)

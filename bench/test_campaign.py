@@ -1,0 +1,46 @@
+"""Campaigns through the command: what a second worker gains, and what more files cost."""
+
+import shutil
+import sys
+import time
+
+import pytest
+
+from bench.commands import capture, peak_megabytes, process
+
+
+@pytest.fixture
+def copies(tmp_path):
+    """Makes a folder of links to one capture, so that a long campaign fits the page cache."""
+
+    def make(count, rays):
+        (folder := tmp_path / f"{count}x{rays}").mkdir()
+        capture(rays).tofile(folder / "0.bin")
+        for number in range(1, count):
+            (folder / f"{number}.bin").hardlink_to(folder / "0.bin")
+        return folder
+
+    yield make
+    shutil.rmtree(tmp_path)
+
+
+def seconds(*arguments):
+    start = time.perf_counter()
+    process(*arguments)
+    return time.perf_counter() - start
+
+
+def test_two_workers_against_one(copies, figure):
+    many, few = copies(320, 400), copies(4, 1)
+    process(few)  # the kernels are compiled
+    one, two = (seconds(many, "--workers", count) for count in (1, 2))
+    start_one, start_two = (seconds(few, "--workers", count) for count in (1, 2))
+    figure("campaign of 66 GB: two workers over one", one / two, at_least=1.6)
+    figure("the same, less start-up", (one - start_one) / (two - start_two), at_least=1.6)
+    figure("start-up with two workers", start_two, unit="s")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_memory_of_a_campaign(copies, figure):
+    few, many = (peak_megabytes(copies(count, 1)) for count in (30, 300))
+    figure("campaign: peak memory on 300 files over 30", many / few, at_most=1.1)

@@ -1,0 +1,30 @@
+"""Which background an input's spectra are divided by."""
+
+from pathlib import Path
+from typing import Any
+
+from dopplerkit.engine.cleaner import is_auto
+from dopplerkit.formats.reader import blaming
+from dopplerkit.pipeline.backgrounds import read_background, survey_background
+from dopplerkit.pipeline.campaign.store import fingerprint
+from dopplerkit.pipeline.campaign.task import here
+from dopplerkit.pipeline.rays.capture import Capture
+from dopplerkit.pipeline.rays.recipe import Recipe
+
+
+def background_of(recipe: Recipe, capture: Capture, *, has_own: bool) -> Any:
+    """One for the whole input, however that is portioned. None leaves the input's own in use."""
+    given = recipe.background
+    if isinstance(given, Path):
+        return read_background(given, recipe.options, capture.profile)
+    if not (is_auto(given) or (given is None and recipe.clean and not has_own)):
+        return given
+    key, kept = fingerprint((recipe, capture.origin)), here().kept
+    if not isinstance(capture.origin, Path) or kept.get("background", [None])[0] != key:
+        threads = recipe.threads_here
+        with blaming(capture.origin):
+            found = survey_background(
+                capture.source, capture.profile, backend=recipe.backend, threads=threads
+            )
+        kept["background"] = (key, found)
+    return kept["background"][1]
