@@ -54,6 +54,15 @@ def test_sweeps_of_several_files(tmp_path, written):
     assert_array_equal(back.spectral_width, rays.spectral_width)
 
 
+def test_cfradial_2_by_xradar_reads_as_its_source(data, tmp_path):
+    source = next(data.glob("cfradial/*.nc"))
+    xradar.io.to_cfradial2(xradar.io.open_cfradial1_datatree(source), tmp_path / "two.nc")
+    names = ["radial_velocity", "snr", "beam"]
+    ours, theirs = (dk.open_dataset(path)[names] for path in (source, tmp_path / "two.nc"))
+    assert_allclose((theirs.time.values - ours.time.values) / made.SECOND, 0, atol=0.001)
+    xr.testing.assert_allclose(theirs.drop_vars("time"), ours.drop_vars("time"))
+
+
 def test_a_cw_lidar_on_a_turbine_keeps_its_foci_and_frame(written):
     scan = {"kind": "cone", "half_angle_deg": 15, "beams": 4, "focus_m": [50, 80]}
     samples = np.random.default_rng(0).normal(size=8 * 256) + 5 * np.cos(np.arange(8 * 256))

@@ -64,11 +64,22 @@ def test_units_and_geometry(opened):
         ("20250101 00:00:00.50", [23.9995], ["2024-12-31T23:59:58.2"]),
         ("20240228 23:00:00.00", [23.5, 0.5], ["2024-02-28T23:30", "2024-02-29T00:30"]),
         ("20240228 23:00:00.00", [23.5, 24.5], ["2024-02-28T23:30", "2024-02-29T00:30"]),
+        (
+            "20240517 23:30:00.00",
+            [23.5, 23.75, 0.0, 0.25],
+            ["2024-05-17T23:30", "2024-05-17T23:45", "2024-05-18T00:00", "2024-05-18T00:15"],
+        ),
         ("20240517 01:00:00.00", [1.0, 20.0], ["2024-05-17T01:00", "2024-05-17T20:00"]),
     ],
 )
 def test_midnight(opened, start, hours, expected):
     assert_array_equal(opened(hpl(hours, start=start)).time, stamps(*expected))
+
+
+@pytest.mark.parametrize("damaged", [2.0, 33.0])
+def test_a_damaged_time_does_not_move_the_other_rays(opened, damaged):
+    rays = opened(hpl([20.0, 20.1, damaged, 20.3, 20.4], start="20240517 20:00:00.00"))
+    assert rays.time[-1] == np.datetime64("2024-05-17T20:24")
 
 
 SAME = {

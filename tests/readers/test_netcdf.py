@@ -52,12 +52,9 @@ def test_a_classic_file_without_records_is_refused_if_cut(tmp_path, opened):
 
 
 def test_a_small_file_that_declares_huge_fields_is_refused(tmp_path):
-    with netCDF4.Dataset(tmp_path / "a.nc", "w") as root:
-        made.put(root, "time", ("time",), np.arange(1e3), units="seconds since 2024-01-01")
-        root.createDimension("range", 10**8)
-        for name in ("azimuth", "elevation", "range", "intensity", "radial_velocity"):
-            dims = {"azimuth": ("time",), "elevation": ("time",), "range": ("range",)}
-            root.createVariable(name, "f4", dims.get(name, ("time", "range")), zlib=True)
+    with netCDF4.Dataset(made.windcube_scan(tmp_path / "a.nc"), "a") as root:
+        root["Sweep_7"].createDimension("more", 10**9)
+        root["Sweep_7"].createVariable("huge", "f4", ("time", "more"), zlib=True)
     with pytest.raises(InputError, match="limit"):
         dk.open_dataset(tmp_path / "a.nc")
 
@@ -164,6 +161,14 @@ def test_a_velocity_of_an_unknown_name_is_asked_for(tmp_path):
     with pytest.raises(InputError, match="for --dataset, choose from dop"):
         dk.open_dataset(path)
     assert_array_equal(dk.open_dataset(path, dataset="dop").radial_velocity, velocities(4, 3))
+
+
+@pytest.mark.parametrize("units", ["seconds since 224-05-17", "seconds", "ticks since 2024-05-17"])
+def test_a_time_that_gives_no_date_is_not_guessed(tmp_path, units):
+    with netCDF4.Dataset(made.cfradial(tmp_path / "a.nc"), "a") as root:
+        root["time"].units = units
+    with pytest.raises(InputError, match="gives no date"):
+        dk.open_dataset(tmp_path / "a.nc")
 
 
 def test_a_ray_without_a_time_is_left_out(tmp_path):

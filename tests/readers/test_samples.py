@@ -4,6 +4,7 @@ import gzip
 import struct
 import sys
 import tarfile
+import tracemalloc
 import wave
 
 import numpy as np
@@ -135,6 +136,16 @@ def test_sigmf_archive(tmp_path, mode):
     assert (stated.count, stated.sample_rate_hz) == (600, None)
 
 
+def test_a_sigmf_archive_cut_short_keeps_its_samples(tmp_path):
+    meta = made.sigmf(tmp_path, DATA)
+    with tarfile.open(tmp_path / "a.sigmf", "w", format=tarfile.USTAR_FORMAT) as archive:
+        for path in (meta, meta.with_suffix(".sigmf-data")):
+            archive.add(path, path.name)
+    (tmp_path / "a.sigmf").write_bytes((tmp_path / "a.sigmf").read_bytes()[: 3 * 512 + 101])
+    with pytest.warns(DopplerkitWarning, match="cut short"):
+        assert_array_equal(samples_of(tmp_path / "a.sigmf")[1], PAIRS.flat[:50])
+
+
 def test_sigmf_finds_its_compressed_samples(tmp_path):
     meta = made.sigmf(tmp_path, gzip.compress(DATA))
     packed = (tmp_path / "run.sigmf-data").rename(tmp_path / "run.sigmf-data.gz")
@@ -214,6 +225,24 @@ def test_tdms_cut_short(tdms):
     tdms.write_bytes(tdms.read_bytes()[:-21])
     with pytest.warns(DopplerkitWarning, match="cut short"):
         assert_array_equal(samples_of(tdms, channel=1)[1], PAIRS[:-11, 1])
+
+
+def test_tdms_with_zeros_after_a_power_cut(tdms):
+    tdms.write_bytes(tdms.read_bytes() + bytes(4096))
+    with pytest.warns(DopplerkitWarning, match="cut short"):
+        assert_array_equal(samples_of(tdms, channel=1)[1], PAIRS[:, 1])
+
+
+def test_a_huge_length_in_a_tdms_header_takes_no_memory(tdms):
+    content = bytearray(tdms.read_bytes())
+    content[32:36] = b"\xff" * 4  # of the first object's name
+    tdms.write_bytes(content)
+    tracemalloc.start()
+    with pytest.raises(InputError, match="segments is damaged"):
+        samples_of(tdms, channel=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**24
 
 
 def test_tdms_names_its_extra(tdms, monkeypatch):

@@ -67,8 +67,9 @@ def test_rtd_times_become_utc(opened):
         lambda text: re.sub(r"[\t;]", ",", text),
         lambda text: "Site 4, checked\n\n" + text.replace("\n", "\r\n\r\n"),
         lambda text: text.upper().encode("utf-16"),
+        lambda text: re.sub(r" (?=[A-Z(])", "\N{NO-BREAK SPACE}", text),
     ],
-    ids=["decimal commas", "commas", "title", "capitals"],
+    ids=["decimal commas", "commas", "title", "capitals", "hard spaces"],
 )
 def test_as_people_save_them(opened, make, change):
     assert opened(change(make())).equals(opened(make()))
@@ -116,11 +117,13 @@ def test_a_profile_of_another_instrument_is_refused(opened):
 
 
 def test_ten_minute_means_equal_the_makers(data):
-    ours = dk.ensemble(data / NACELLE.format("real_time"), period="10min").isel(time=[0, 1])
+    ours = dk.ensemble(data / NACELLE.format("real_time"), period="10min", min_count=1).isel(
+        time=[0, 1]
+    )
     theirs = dk.open_dataset(data / NACELLE.format("average"))
     table = pd.read_csv(data / NACELLE.format("average"), sep=";")
     stated = table[[f"RWS{beam}" for beam in range(4)]].to_numpy().reshape(2, 20, 4)
-    assert np.isfinite(stated).sum() > 40
+    assert np.isfinite(stated).sum() == 40
     assert_array_equal(theirs.radial_velocity, -stated.transpose(0, 2, 1))
     assert_array_equal(ours.time, theirs.time)
     assert_allclose(ours.radial_velocity, theirs.radial_velocity, rtol=0, atol=0.005)

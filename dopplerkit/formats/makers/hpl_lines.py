@@ -30,7 +30,7 @@ def parse_lines(text: bytes, start: int, gate_count: int, columns: int) -> Lines
     body = np.frombuffer(text, np.uint8)[start:end]
     # Each ray that is kept has over half of its lines, and each value takes two bytes or more.
     most = len(body) // ((gate_count // 2 + 1) * 2 * (columns + 1)) + 1
-    most = min(most, np.count_nonzero(body == NEWLINE) // (gate_count // 2 + 2) + 1)
+    most = min(most, int(np.count_nonzero(body == NEWLINE)) // (gate_count // 2 + 2) + 1)
     rays, gates = np.empty((most, RAY_COLUMNS)), np.empty((columns, most, gate_count))
     count, lost, stray = _fill(body, rays, gates)
     return Lines(rays[:count], gates[:, :count], lost, stray)

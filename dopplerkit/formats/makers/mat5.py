@@ -48,7 +48,7 @@ def read_arrays(file: InputFile) -> dict[str, Any]:
     try:
         for kind, data in parser.elements(content):
             arrays.update(parser.variable(kind, data))
-    except (EOFError, zlib.error, struct.error, KeyError, ValueError, RecursionError) as error:
+    except (EOFError, zlib.error, struct.error, LookupError, ValueError, RecursionError) as error:
         if isinstance(error, InputError):
             raise
         if not arrays:
@@ -104,7 +104,9 @@ class _Parser:
             yield name, self._values(parts, flags).reshape(shape, order="F")
         elif math.prod(shape) == 1:
             (length,), names = self._next(parts), self._next(parts).tobytes()
-            for field, (_, part) in zip(np.frombuffer(names, f"S{length}"), parts, strict=True):
+            for field, (_, part) in zip(
+                np.frombuffer(names, f"S{abs(int(length))}"), parts, strict=True
+            ):
                 yield from self._matrix(part, f"{name}/{field.decode(errors='replace')}")
 
     def _values(self, parts: Iterator[Element], flags: int) -> NDArray[Any]:

@@ -45,6 +45,7 @@ MEANINGS = MAKER_VARIABLES | {
 }
 
 
+@np.errstate(over="ignore")
 def read_means(file: InputFile, options: ReadOptions) -> xr.Dataset:
     by_beam = [name.format(beam) for name in BY_BEAM.values() for beam in range(MAX_BEAMS)]
     rows = Rows(file, options, ["time"], ["rws0"], [*by_beam, *RESULTS])

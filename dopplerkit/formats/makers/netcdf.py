@@ -61,13 +61,16 @@ def times(file: InputFile, *places: xr.Dataset) -> NDArray[np.datetime64]:
     unit, _, reference = str(time.attrs.get("units", "seconds")).partition(" since ")
     if not reference.strip()[:1].isdigit():
         names = ("time_reference", "time_coverage_start")
-        stated = (_stated(place, name) for name in names for place in places)
-        reference = next(filter(None, stated), "")
+        found = (_stated(place, name) for name in names for place in places)
+        reference = next(filter(None, found), "")
     ticks = xr.Variable("tick", [0, 1], {"units": f"{unit} since {reference}"})
     try:
+        if not re.match(r" *\d{4}-\d\d?-\d", reference):  # xarray would guess
+            raise ValueError(reference)
         zero, one = xr.decode_cf(xr.Dataset({"ticks": ticks}))["ticks"].values.astype("M8[us]")
     except (ValueError, OverflowError) as error:
-        raise InputError(f"{file}: its times count from '{reference}', which is no date") from error
+        stated = f"{unit} since {reference}"[:80]
+        raise InputError(f"{file}: its times are in {stated!r}, which gives no date") from error
     # Microseconds are all that float64 resolves of the seconds since 1970.
     ticks_since = np.atleast_1d(time.values).astype(np.float64)
     seconds = ticks_since * ((one - zero) / np.timedelta64(1, "s"))
@@ -79,15 +82,11 @@ def _stated(dataset: xr.Dataset, name: str) -> str:
     return texts(dataset[name])[0] if name in dataset else str(dataset.attrs.get(name, ""))
 
 
-def site(root: xr.Dataset) -> dict[str, float]:
+def site(root: xr.Dataset) -> dict[str, Any]:
     """Where the instrument stood, as far as the file says."""
     found = {name: root.get(name, root.get(short)) for name, short in SITE.items()}
-    values = {
-        name: float(v.values.item())
-        for name, v in found.items()
-        if np.size(v) == 1 and v is not None
-    }
-    return {name: value for name, value in values.items() if np.isfinite(value)}
+    single = {name: v.values.item() for name, v in found.items() if v is not None and v.size == 1}
+    return {name: value for name, value in single.items() if np.isfinite(value)}
 
 
 def ray_fields(dataset: xr.Dataset, dims: tuple[Any, ...], file: InputFile) -> tuple[Fields, Notes]:
@@ -97,6 +96,9 @@ def ray_fields(dataset: xr.Dataset, dims: tuple[Any, ...], file: InputFile) -> t
         for name, variable in dataset.variables.items()
         if variable.dims in (dims[:1], dims) and variable.dtype.kind in "iuf" and name != "time"
     }
+    for name in ("azimuth", "elevation"):
+        if name not in variables or variables[name].ndim != 1:
+            raise InputError(f"{file}: has no '{name}' with one value for each ray")
     check_size(sum(8 * variable.size for variable in variables.values()), file)
     fields = {name: variable.values for name, variable in variables.items()}
     return fields, {name: _notes(name, variable) for name, variable in variables.items()}

@@ -51,7 +51,7 @@ def maker_rays(
     unexplained = ~np.isfinite(fields["radial_velocity"]) & (quality == 0)
     fields["quality"] = quality | flagged(unexplained, Quality.NO_SIGNAL)
     if "azimuth" in fields and frame == "earth":
-        fields["azimuth"] = fields["azimuth"] % 360
+        fields["azimuth"] = fields["azimuth"] % 360.0
     if "azimuth" in fields and "beam" not in fields:
         fields["beam"] = beam_vectors(fields["azimuth"], fields["elevation"], frame)
 

@@ -49,11 +49,14 @@ def read_groups(
     root = open_group(file)
     require_variables(root, ["sweep_group_name"], file)
     names = list(dict.fromkeys(texts(root["sweep_group_name"])))
+    if file.names.isdisjoint(names):  # xradar lists other names than it gives its groups
+        groups = file.names - root.variables.keys()
+        names = sorted(name for name in groups if name.lower().startswith("sweep"))
     if absent := [name for name in names if name not in file.names]:
         raise InputError(f"{file}: lacks the group of its sweep '{absent[0]}'")
-    groups = [open_group(file, name) for name in names]
-    check_size(sum(group.nbytes for group in groups), file)
-    sweeps = [read(group, root) for group in groups if "time" in group and group["time"].size]
+    opened = [open_group(file, name) for name in names]
+    check_size(sum(group.nbytes for group in opened), file)
+    sweeps = [read(group, root) for group in opened if "time" in group and group["time"].size]
     if not sweeps:
         raise InputError(f"{file}: holds no rays")
     ranges = np.unique(np.concatenate([sweep["range"].values for sweep in sweeps]))

@@ -72,12 +72,13 @@ def _piece(rays: xr.Dataset, time: NDArray[Any], profile: Profile) -> xr.Dataset
     if "azimuth" in rays and "elevation" in rays:
         angles = {n: np.broadcast_to(rays[n].values, len(time)) for n in ("azimuth", "elevation")}
         variables |= {name: ("time", values) for name, values in angles.items()}
-        variables["beam"] = (("time", "xyz"), beam_vectors(*angles.values(), "earth"))
+        variables["beam"] = (("time", "xyz"), beam_vectors(**angles, frame="earth"))
     coords = {"time": time.astype("M8[ns]"), "range": profile.ranges}
     piece = xr.Dataset(variables, coords | {"velocity": ("bin", profile.velocity)})
     return describe(piece, "rays", MEANINGS, profile, frame="earth", **site(rays))
 
 
+@np.errstate(all="ignore")  # the engine flags what is not finite
 def _spectra(acf: xr.DataArray, profile: Profile) -> NDArray[np.float32]:
     """(..., gate, bin), by Blackman and Tukey's method with Bartlett's taper."""
     assert profile.gates
@@ -91,9 +92,8 @@ def _spectra(acf: xr.DataArray, profile: Profile) -> NDArray[np.float32]:
 
 
 def _profile(root: xr.Dataset, gate_length: float, file: InputFile) -> Profile:
-    rate, samples, lags = _quantity(root, "sample_rate", file), *map(root.sizes.get, DIMS[:2])
-    assert samples
-    assert lags
+    rate = _quantity(root, "sample_rate", file)
+    samples, lags = root.sizes["nsamples"], root.sizes["nlags"]
     spacing = SPEED_OF_LIGHT / 2 / rate
     if not 1 <= (step := round(gate_length / spacing)) <= samples:
         raise InputError(

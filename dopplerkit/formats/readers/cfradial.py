@@ -16,7 +16,7 @@ from dopplerkit.formats.makers.netcdf import (
     site,
     times,
 )
-from dopplerkit.formats.makers.rays import maker_rays
+from dopplerkit.formats.makers.rays import DIMS, maker_rays
 from dopplerkit.formats.makers.sweeps import in_our_terms, is_windcube, our_names, read_groups
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.reader import Reader
@@ -38,7 +38,7 @@ def read(file: InputFile, options: ReadOptions) -> xr.Dataset:
 
 
 def _rays(sweep: xr.Dataset, root: xr.Dataset, options: ReadOptions, file: InputFile) -> xr.Dataset:
-    require_variables(sweep, ["time", "range", "azimuth", "elevation"], file)
+    require_variables(sweep, ["time", "range"], file)
     check_size(sweep.nbytes, file)
     names = our_names(sweep, options.dataset, file)
     if "n_points" in sweep.dims:
@@ -80,17 +80,17 @@ def _padded(root: xr.Dataset, file: InputFile) -> xr.Dataset:
     require_variables(root, ["ray_start_index", "ray_n_gates"], file)
     ragged = [name for name, variable in root.variables.items() if variable.dims == ("n_points",)]
     check_size(8 * (2 + len(ragged)) * root["time"].size * root["range"].size, file)
-    gate = xr.DataArray(np.arange(root["range"].size), dims="range")
-    point = root["ray_start_index"] + gate
-    present = (gate < root["ray_n_gates"]) & (point >= 0) & (point < root.sizes["n_points"])
-    padded = root[ragged].load().isel(n_points=point.where(present, 0).astype(int))
-    return root.drop_dims("n_points").assign(padded.where(present.transpose(*point.dims)))
+    gate = np.arange(root["range"].size)
+    point = root["ray_start_index"].values[:, np.newaxis] + gate
+    present = (gate < root["ray_n_gates"].values[:, np.newaxis]) & (point >= 0)
+    present &= point < root.sizes["n_points"]
+    point = np.where(present, point, -1).astype(np.int64)  # the last point is the added NaN
+    padded = {n: (DIMS, np.append(root[n].values, np.nan)[point], root[n].attrs) for n in ragged}
+    return root.drop_dims("n_points").assign(padded)
 
 
 def _sweep_numbers(root: xr.Dataset) -> NDArray[np.int64]:
-    starts = (
-        np.sort(root["sweep_start_ray_index"].values) if "sweep_start_ray_index" in root else []
-    )
+    starts = np.sort(root.get("sweep_start_ray_index", [0]))
     return np.searchsorted(starts[1:], np.arange(root["time"].size), "right")
 
 

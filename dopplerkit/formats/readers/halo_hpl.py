@@ -144,9 +144,12 @@ def _ranges(header: Header) -> NDArray[np.float64]:
 def _times(hours: NDArray[np.float64], start: np.datetime64) -> NDArray[np.datetime64]:
     """Hours start again at midnight, and the first ray may lie on either side of ``start``."""
     midnight = start.astype("M8[D]")
-    first_day = np.rint(((start - midnight) / np.timedelta64(1, "h") - hours[0]) / 24)
-    steps = np.diff(hours, prepend=hours[0])
-    days = first_day + np.cumsum(steps < -12) - np.cumsum(steps > 23)
+    # A median of three, so that one damaged time does not move the rays after it by a day.
+    padded = np.concatenate([hours[:1], hours, hours[-1:]])
+    steady = np.median([padded[:-2], hours, padded[2:]], axis=0)
+    steps = np.diff(steady, prepend=steady[0])
+    days = np.rint(((start - midnight) / np.timedelta64(1, "h") - hours[0]) / 24)
+    days += np.cumsum(steps < -12) - np.cumsum(steps > 23) + np.rint((steady - hours) / 24)
     return midnight + np.rint((hours + 24 * days) * HOUR).astype("m8[us]")
 
 

@@ -109,11 +109,15 @@ def _beside(file: InputFile, own: str, other: str) -> Path:
 
 
 def _in_archive(file: InputFile) -> tuple[Meta, InputFile, int, int]:
-    with tarfile.open(file.plain_path, "r:") as archive:
-        members = [each for each in islice(archive, MAX_MEMBERS) if each.isreg()]
-        metas, datas = ([m for m in members if m.name.endswith(end)] for end in (META, DATA))
-        if len(metas) != 1 or len(datas) != 1 or datas[0].issparse():
-            raise InputError(f"{file}: holds no single SigMF recording; unpack it")
+    members: list[tarfile.TarInfo] = []
+    try:
+        with tarfile.open(file.plain_path, "r:") as archive:
+            members.extend(filter(tarfile.TarInfo.isreg, islice(archive, MAX_MEMBERS)))
+    except tarfile.TarError as error:
+        warn(f"{file}: the archive is damaged or cut short: {error}")
+    metas, datas = ([m for m in members if m.name.endswith(end)] for end in (META, DATA))
+    if len(metas) != 1 or len(datas) != 1 or datas[0].issparse():
+        raise InputError(f"{file}: holds no single whole SigMF recording; unpack it")
     with file.open() as stream:
         stream.seek(metas[0].offset_data)
         meta = _parse(stream.read(min(metas[0].size, MAX_META_BYTES + 1)), file)

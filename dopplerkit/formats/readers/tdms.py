@@ -1,6 +1,8 @@
 """National Instruments' TDMS, through npTDMS. Samples are the digitizer's counts, unscaled."""
 
+import io
 import logging
+import struct
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,32 @@ from dopplerkit.formats.reader import Reader
 from dopplerkit.formats.samples import array_samples
 from dopplerkit.formats.sources import Samples
 
+MARK, LEAD_IN_BYTES, BIG_ENDIAN = b"TDSm", 28, 0x40
 UNSET_TIME = np.datetime64("1905")  # LabVIEW counts from 1904, and writes 0 for "no time"
+
+
+class WholeSegments(io.BufferedReader):
+    """The file up to the first thing that is no segment, such as the zeros of a power cut.
+
+    npTDMS would give up on the whole file there, and it reads as many bytes as a damaged
+    header asks for.
+    """
+
+    def __init__(self, file: InputFile) -> None:
+        super().__init__(io.FileIO(file.plain_path))
+        self.size, self.end = super().seek(0, io.SEEK_END), 0
+        while self.end < self.size:
+            self.seek(self.end)
+            lead_in = super().read(LEAD_IN_BYTES)
+            if len(lead_in) < LEAD_IN_BYTES or not lead_in.startswith(MARK):
+                break
+            (length,) = struct.unpack_from(">Q" if lead_in[4] & BIG_ENDIAN else "<Q", lead_in, 12)
+            self.end = min(self.end + LEAD_IN_BYTES + length, self.size)
+        self.seek(0)
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        left = max(0, self.end - self.tell())
+        return super().read(left if size is None or size < 0 else min(size, left))
 
 
 class Channels:
@@ -43,15 +70,19 @@ def _counts(channel: Any, offset: int, length: int) -> NDArray[Any]:
 
 
 def recognises(file: InputFile) -> bool:
-    return file.head.startswith(b"TDSm")
+    return file.head.startswith(MARK)
 
 
 def read(file: InputFile, options: ReadOptions) -> Samples:
     nptdms = require("nptdms", "tdms", f"{file}: TDMS")
     nptdms.log.log_manager.set_level(logging.ERROR)  # it would print; we warn instead
     # Given a stream, it leaves alone any index file, which may be stale.
-    root = file.enter_context(nptdms.TdmsFile.open(file.enter_context(file.open())))
-    if root.file_status.incomplete_final_segment:
+    stream = file.enter_context(WholeSegments(file))
+    try:
+        root = file.enter_context(nptdms.TdmsFile.open(stream))
+    except (ValueError, KeyError, NotImplementedError, struct.error) as error:
+        raise InputError(f"{file}: the header of one of its segments is damaged") from error
+    if root.file_status.incomplete_final_segment or stream.end < stream.size:
         warn(f"{file}: is cut short; the samples before the cut are kept")
     channels = {
         f"{group.name}/{channel.name}": channel
@@ -60,7 +91,7 @@ def read(file: InputFile, options: ReadOptions) -> Samples:
         if len(channel) and channel.dtype.kind in "iufc"
     }
     chosen = _choose(channels, options, file)
-    if sum(map(len, chosen)) > file.plain_path.stat().st_size:
+    if sum(map(len, chosen)) > stream.size:
         raise InputError(f"{file}: is damaged; it states more samples than it has bytes")
     plain = ReadOptions(profile=options.profile)
     return array_samples(Channels(chosen), file, plain, **_stated(chosen[0].properties))
@@ -88,8 +119,9 @@ def _stated(properties: dict[str, Any]) -> dict[str, Any]:
     if isinstance(increment, float) and 0 < increment < 1:
         stated["sample_rate_hz"] = float(f"{1 / increment:.12g}")
     if isinstance(start, np.datetime64) and UNSET_TIME < start < LATEST:
-        offset = np.timedelta64(round(properties.get("wf_start_offset", 0) * 1e9), "ns")
-        stated["start_time"] = start.astype("M8[ns]") + offset
+        seconds = properties.get("wf_start_offset")
+        offset = round(seconds * 1e9) if isinstance(seconds, float) and abs(seconds) < 1e8 else 0
+        stated["start_time"] = start.astype("M8[ns]") + np.timedelta64(offset, "ns")
     return stated
 
 

@@ -72,7 +72,7 @@ def _chunks_before_data(
     stream: BinaryIO, order: str, file: InputFile
 ) -> tuple[dict[bytes, bytes], int]:
     """The start of each chunk, and the size of the samples, at which the stream is left."""
-    chunks = {}
+    chunks: dict[bytes, bytes] = {}
     stream.seek(12)
     for _ in range(MAX_CHUNKS):
         if len(tag := stream.read(8)) < 8:

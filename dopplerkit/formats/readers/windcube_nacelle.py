@@ -16,7 +16,7 @@ from dopplerkit.formats.makers.nacelle_table import (
     profile_beams,
     range_per_distance,
 )
-from dopplerkit.formats.makers.rays import flagged, maker_rays, sweeps_of_beams
+from dopplerkit.formats.makers.rays import Fields, flagged, maker_rays, sweeps_of_beams
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.reader import Reader
 from dopplerkit.quality import Quality
@@ -54,7 +54,9 @@ def _rays(file: InputFile, options: ReadOptions) -> xr.Dataset:
     if not (known := rows.table["los_index"].isin(range(MAX_BEAMS))).all():
         raise InputError(f"{file}, line {known.idxmin()}: its LOS index is no beam's number")
     number = rows.by_ray("los_index").astype(np.int64)
-    fields = {"radial_velocity": 0 - rows.by_gate("rws")}  # the maker counts towards the lidar
+    fields: Fields = {
+        "radial_velocity": 0 - rows.by_gate("rws")
+    }  # the maker counts towards the lidar
     fields |= {ours: rows.by_gate(name) for ours, name in GATED.items() if name in rows}
     fields["quality"] = flagged(fields["rws_status"] != 1, Quality.REJECTED)
     fields |= rows.attitude() | {"beam_number": number, "sweep": sweeps_of_beams(number)}

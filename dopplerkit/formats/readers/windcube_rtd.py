@@ -2,6 +2,7 @@
 
 import re
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,7 @@ HOUSEKEEPING = {
 
 def recognises(file: InputFile) -> bool:
     text = file.text.lower()
-    return "position" in text and re.search(r"\d ?m[ _]radial[ _]wind[ _]speed", text) is not None
+    return "position" in text and re.search(r"\d\s?m[\s_]radial[\s_]wind", text) is not None
 
 
 def read(file: InputFile, options: ReadOptions) -> xr.Dataset:
@@ -82,14 +83,14 @@ def _gated_columns(layout: Layout, file: InputFile) -> tuple[NDArray[Any], dict[
     """The heights, and for each quantity that all of them have, its column at each."""
     found: dict[str, dict[float, int]] = {}
     for place, heading in enumerate(layout.headings):
-        match = AT_HEIGHT.fullmatch(heading.replace("_", " "))
+        match = AT_HEIGHT.fullmatch(normalize("NFKC", heading).replace("_", " "))
         if match and (name := QUANTITIES.get(key(UNIT.sub("", match[2])))):
             found.setdefault(name, {})[float(match[1].replace(",", "."))] = place
     if "radial_velocity" not in found:
         raise InputError(f"{file}: has no column like '100m Radial Wind Speed (m/s)'")
     heights = sorted(found["radial_velocity"])
-    whole = {name: at for name, at in found.items() if at.keys() >= set(heights)}
-    return np.array(heights), {name: [at[h] for h in heights] for name, at in whole.items()}
+    whole = [name for name in QUANTITIES.values() if found.get(name, {}).keys() >= set(heights)]
+    return np.array(heights), {name: [found[name][h] for h in heights] for name in whole}
 
 
 def _setting(settings: dict[str, str], name: str, default: float) -> float:
@@ -121,6 +122,7 @@ def _pointing(position: pd.Series, settings: dict[str, str], file: InputFile) ->
     }
 
 
+@np.errstate(all="ignore")
 def _check_geometry(fields: Fields, file: InputFile) -> None:
     """The maker's wind, from the last four leaning beams, shows whether we have their angles."""
     if not {"maker_wind_speed", "maker_wind_direction"} <= fields.keys():

@@ -1,5 +1,7 @@
 """The netCDF files of scanning WindCubes, which are CfRadial 2 with habits of their own."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -25,7 +27,7 @@ def read(file: InputFile, options: ReadOptions) -> xr.Dataset:
 
 
 def _rays(sweep: xr.Dataset, root: xr.Dataset, options: ReadOptions, file: InputFile) -> xr.Dataset:
-    require_variables(sweep, ["azimuth", "elevation", "range"], file)
+    require_variables(sweep, ["range"], file)
     names = our_names(sweep, options.dataset, file)
     velocity = sweep[names["radial_velocity"]]
     fields, notes = ray_fields(sweep, velocity.dims, file)
@@ -36,12 +38,15 @@ def _rays(sweep: xr.Dataset, root: xr.Dataset, options: ReadOptions, file: Input
 
     # Times and angles are those at the end of each ray.
     time = times(file, sweep, root)
-    if "ray_accumulation_time" in sweep:
-        time -= np.rint(sweep["ray_accumulation_time"].values * 500.0).astype("m8[us]")  # from ms
     mode = texts(sweep["sweep_mode"])[0] if "sweep_mode" in sweep else None
-    if mode and mode.removeprefix("manual_") in MOVING_MODES:
-        fields["beam"] = _middle_beams(fields, mode)
-    attrs = {"scan_type": mode, "instrument_name": root.attrs.get("instrument_name")} | site(root)
+    if "ray_accumulation_time" in sweep:  # else a converter has been at the file
+        time -= np.rint(sweep["ray_accumulation_time"].values * 500.0).astype("m8[us]")  # from ms
+        if mode and mode.removeprefix("manual_") in MOVING_MODES:
+            fields["beam"] = _middle_beams(fields, mode)
+    attrs: dict[str, Any] = {
+        "scan_type": mode,
+        "instrument_name": root.attrs.get("instrument_name"),
+    } | site(root)
     stated = {name: value for name, value in attrs.items() if value is not None}
     return maker_rays(time, ranges, fields, file, notes=notes, **stated)
 
