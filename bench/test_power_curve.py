@@ -13,14 +13,14 @@ def test_ten_years_against_reading_them(race, figure, tmp_path, dates):
     speed, density = 9 * rng.weibull(2, ROWS), rng.normal(1.2, 0.03, ROWS)
     free = 1.4 * density * speed**3
     table = {
-        "time": pd.date_range("2015-01-01", periods=ROWS, freq="10min"),
         "wind_speed": speed,
         "turbulence_intensity": rng.uniform(0.05, 0.2, ROWS),
         "air_density": density,
         "power": 2000 * np.tanh(free / 2000) + rng.normal(0, 20, ROWS),
     }
     path = tmp_path / "table.csv"
-    pd.DataFrame(table).round(4).to_csv(path, index=False, date_format=dates)
+    times = pd.date_range("2015-01-01", periods=ROWS, freq="10min", name="time")
+    pd.DataFrame(table, times).round(4).to_csv(path, date_format=dates)
 
     def measure():
         options = {"rotor_diameter": 90, "reference_ti": 0.1, "overwrite": True}

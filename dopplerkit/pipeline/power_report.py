@@ -16,30 +16,30 @@ from dopplerkit.version import __version__
 
 # For each table, the heading and the format of each variable that it shows if it is there.
 BINS = {
-    "wind_speed_bin": ("Bin", ".1f"),
-    "wind_speed": ("Wind speed", ".2f"),
-    "power": ("Power", ".1f"),
-    "measured_power": ("As measured", ".1f"),
-    "power_coefficient": ("Cp", ".3f"),
+    "wind_speed_bin": ("Bin", "z.1f"),
+    "wind_speed": ("Wind speed", "z.2f"),
+    "power": ("Power", "z.1f"),
+    "measured_power": ("As measured", "z.1f"),
+    "power_coefficient": ("Cp", "z.3f"),
     "count": ("Periods", "d"),
-    "power_uncertainty_a": ("Category A", ".1f"),
-    "power_uncertainty_b": ("Category B", ".1f"),
-    "power_uncertainty": ("Combined", ".1f"),
+    "power_uncertainty_a": ("Category A", "z.1f"),
+    "power_uncertainty_b": ("Category B", "z.1f"),
+    "power_uncertainty": ("Combined", "z.1f"),
     "complete": ("Complete", ""),
 }
 ENERGY = {
-    "annual_mean_wind_speed": ("Annual mean", ".0f"),
-    "aep_measured": ("Measured", ".0f"),
-    "aep_measured_uncertainty": ("Uncertainty", ".0f"),
-    "aep": ("Extrapolated", ".0f"),
-    "aep_uncertainty": ("Uncertainty", ".0f"),
+    "annual_mean_wind_speed": ("Annual mean", "z.0f"),
+    "aep_measured": ("Measured", "z.0f"),
+    "aep_measured_uncertainty": ("Uncertainty", "z.0f"),
+    "aep": ("Extrapolated", "z.0f"),
+    "aep_uncertainty": ("Uncertainty", "z.0f"),
 }
 FILTERS = {"filter": ("Filter", ""), "removed": ("Periods removed", "d")}
 MODELS = {
     "model": ("Model", ""),
     "degree": ("Degree", "d"),
-    "rmse": ("RMSE", ".1f"),
-    "mape": ("MAPE", ".1f"),
+    "rmse": ("RMSE", "z.1f"),
+    "mape": ("MAPE", "z.1f"),
 }
 SETTINGS = {
     "inputs": "Inputs",

@@ -86,7 +86,7 @@ def beam_table(
     if "beam_number" in ensemble and len(numbers := np.unique(ensemble["beam_number"])) > 1:
         if beam_number not in numbers:
             raise InputError(f"{source}: give --beam-number, {numbers[0]} to {numbers[-1]}")
-        velocity = velocity.isel(cell=(ensemble["beam_number"] == beam_number).values)
+        velocity = velocity.isel(cell=ensemble["beam_number"].values == beam_number)
     if "range" in velocity.coords and len(ranges := np.unique(velocity["range"])) > 1:
         margin = np.diff(ranges).max() / 2
         if distance is None or not ranges[0] - margin <= distance <= ranges[-1] + margin:
