@@ -73,10 +73,29 @@ __device__ __forceinline__ Finding find_wind(const Power& power, Search search, 
     }
 }
 
-// `wind` is set if there is any.
-__device__ __forceinline__ Estimates clean(Power& power, double* copy, const int* bridges,
+// The line with an area of 1, such that the mean of many is the true one. Noise that raises a bin
+// raises the area too, so each bin's share is too low by (noise / area)^2; that is put back.
+__device__ __forceinline__ void write_normalised(Line line, const Power& power, Floor floor,
+                                                 float* shares) {
+    double least = -LARGEST;
+    const auto signal = [&](int place) { return fmax(power.above(floor.level, place), least); };
+    const Central central = central_moments(line.span, signal);
+    const bool swamped = !is_centred(central, line.core);
+    if (swamped) least = 0;
+    const Run run = swamped ? line.core : line.span;
+    const double noise = swamped ? 0 : floor.level * floor.scatter;
+    const double area = swamped ? sum_over(run, signal) : central.area;
+    const int count = sum_over(run, [&](int place) { return int(power.at(place) > 0); });
+    const double bias = fmin((noise / area) * (noise / area), MOST_BIAS / count);
+    for (int bin = lane(); bin < power.bins; bin += LANES)
+        if (run.holds(power.place_in(run, bin)) && power[bin] > 0)
+            shares[bin] = signal(bin) / area * (1 - count * bias) + bias;
+}
+
+// Where there is wind, its line is written over the zeros in `shares`, unless that is null.
+__device__ __forceinline__ Estimates clean(Power power, double* copy, const int* bridges,
                                            const Search& search, const float* table,
-                                           const Cleaning& cleaning, Signal& wind) {
+                                           const Cleaning& cleaning, float* shares) {
     if (!flatten(power)) return without_line(not_a_number(), DAMAGED);
     for (int bin = lane(); bin < power.bins; bin += LANES) copy[bin] = power[bin];
     __syncwarp();  // the copy is complete
@@ -91,8 +110,8 @@ __device__ __forceinline__ Estimates clean(Power& power, double* copy, const int
         return without_line(floor.level, quality | kind | NO_SIGNAL);
     if (is_bridged(line, power, bridges, cleaning.bridges)) quality |= INTERFERENCE;
 
-    wind = signal_of(line, power, floor.level);
-    Estimates estimates = line_moments(line, wind, power, search);
+    if (shares) write_normalised(line, power, floor, shares);
+    Estimates estimates = line_moments(line, power, floor.level, search);
     estimates.quality |= quality;
     return estimates;
 }
@@ -111,15 +130,10 @@ extern "C" __global__ void __launch_bounds__(256, 1)
     const int row = warp_index(), bins = search.bins;
     if (row >= rows) return;
 
-    Power power = power_of(row, spectra, gain, search);
-    Signal wind = {{0, -1}, 0, 0, {}};
+    float* shares = lines ? lines + row * bins : nullptr;
+    for (int bin = lane(); shares && bin < bins; bin += LANES) shares[bin] = 0;
     bridges += row % search.gates * settings.bridges * 2;
-    const Estimates found =
-        clean(power, copies + row * bins, bridges, search, threshold_by_scatter, settings, wind);
+    const Estimates found = clean(power_of(row, spectra, gain, search), copies + row * bins,
+                                  bridges, search, threshold_by_scatter, settings, shares);
     store(found, row, estimates, stride, quality);
-
-    for (int bin = lane(); lines && bin < bins; bin += LANES) {
-        const bool inside = wind.run.holds(power.place_in(wind.run, bin));
-        lines[row * bins + bin] = inside ? wind.at(power, bin) / wind.central.area : 0;
-    }
 }

@@ -4,12 +4,9 @@
 
 #include "floor.cuh"
 
-// The bits of quality.py.
-constexpr int GLARE = 64, INTERFERENCE = 128, BLADE = 256, HARD_TARGET = 512;
-
 // The constants of engine/cleaning.py.
 constexpr int MOST_CLUTTER = 3;
-constexpr double SPAN_SIGMAS = 4, NARROW_SHARE = 0.1, LEAST_POWER = 1e-3;
+constexpr double SPAN_SIGMAS = 4, NARROW_SHARE = 0.1, MOST_BIAS = 0.1, LEAST_POWER = 1e-3;
 
 // backends/cuda/cleaning.py fills this in; engine/cleaning.py says what the settings mean.
 struct Cleaning {

@@ -26,27 +26,10 @@ __device__ __forceinline__ void store(const Estimates& found, int row, float* es
     quality[row] = found.quality;
 }
 
-struct Signal {
-    Run run;
-    double floor, least;
-    Central central;
-
-    __device__ double at(const Power& power, int place) const {
-        return fmax(power.above(floor, place), least);
-    }
-};
-
-// That of the span; or of the core alone, if noise swamps the margins.
-__device__ __forceinline__ Signal signal_of(Line line, const Power& power, double floor) {
-    Signal signal = {line.span, floor, -LARGEST, {}};
-    const auto value = [&](int place) { return signal.at(power, place); };
-    const Central central = signal.central = central_moments(line.span, value);
-    if (central.area > 0 && central.variance > 0 && central.centroid >= line.core.first - 0.5 &&
-        central.centroid <= line.core.last + 0.5)
-        return signal;
-    signal.run = line.core, signal.least = 0;
-    signal.central = central_moments(line.core, value);
-    return signal;
+// Else noise swamps the line's margins.
+__device__ __forceinline__ bool is_centred(Central central, Run core) {
+    return central.area > 0 && central.centroid >= core.first - 0.5 &&
+           central.centroid <= core.last + 0.5;
 }
 
 // The top of a Gaussian through three bins, or of a parabola if one is not above the floor.
@@ -70,21 +53,25 @@ __device__ __forceinline__ int touches(int neighbour, const Power& power) {
     return power[neighbour] == 0 ? IGNORED_BAND : 0;
 }
 
-__device__ __forceinline__ Estimates line_moments(Line line, const Signal& signal,
-                                                  const Power& power, const Search& search) {
-    const double floor = signal.floor;
-    const Central central = signal.central;
+// The moments of what stands above the floor: in the span, or else in the core alone.
+__device__ __forceinline__ Estimates line_moments(Line line, const Power& power, double floor,
+                                                  const Search& search) {
     const auto excess = [&](int place) { return power.above(floor, place); };
+    Run run = line.span;
+    double least = -LARGEST;
+    const auto signal = [&](int place) { return fmax(excess(place), least); };
+    Central central = central_moments(run, signal);
+    if (!(is_centred(central, line.core) && central.variance > 0))
+        run = line.core, least = 0, central = central_moments(run, signal);
 
     const int top = highest_of(line.core, excess);
     const double peak =
         top + peak_offset(excess(top - 1), excess(top), excess(top + 1), ROUNDING * floor);
 
-    int half = signal.run.first;
+    int half = run.first;
     double before = 0;
-    while (half < signal.run.last && before + signal.at(power, half) < central.area / 2)
-        before += signal.at(power, half++);
-    const double share = (central.area / 2 - before) / signal.at(power, half);
+    while (half < run.last && before + signal(half) < central.area / 2) before += signal(half++);
+    const double share = (central.area / 2 - before) / signal(half);
     const double median =
         half + median_offset(share, excess(half - 1), excess(half), excess(half + 1));
 

@@ -11,7 +11,7 @@ __device__ __forceinline__ Estimates estimate(Power power, const Search& search,
     if (!flatten(power)) return without_line(not_a_number(), DAMAGED);
     const auto [found, top, line, floor] = find_line(power, search, table);
     if (!found) return without_line(floor.level, NO_SIGNAL);
-    return line_moments(line, signal_of(line, power, floor.level), power, search);
+    return line_moments(line, power, floor.level, search);
 }
 
 extern "C" __global__ void __launch_bounds__(256, 2)

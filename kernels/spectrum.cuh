@@ -4,7 +4,17 @@
 #include "warp.cuh"
 
 // The bits of quality.py.
-constexpr int NO_SIGNAL = 1, DAMAGED = 2, BAND_EDGE = 4, IGNORED_BAND = 8, CLIPPED = 16;
+enum Quality {
+    NO_SIGNAL = 1,
+    DAMAGED = 2,
+    BAND_EDGE = 4,
+    IGNORED_BAND = 8,
+    CLIPPED = 16,
+    GLARE = 64,
+    INTERFERENCE = 128,
+    BLADE = 256,
+    HARD_TARGET = 512,
+};
 
 // The constants of engine/search.py.
 constexpr int FEWEST_BINS = 3, SEGMENTS = 8, MOST_ROUNDS = 3, MARGIN_DIVISOR = 2, FLOOR_DIVISOR = 4;
@@ -38,8 +48,8 @@ struct Power {
         return gain[bin] > 0 && power >= 0 && power < least ? least : power;
     }
 
+    // Places lie a few turns out at most, and a remainder would be slow.
     __device__ int wrap(int place) const {
-// No place lies more than two turns out, and a remainder would be slow.
 #pragma unroll 1
         while (circular && unsigned(place) >= unsigned(bins)) place += place < 0 ? bins : -bins;
         return place;

@@ -68,9 +68,9 @@ def varied_spectra(made, rays, rng):
     return (spectra * 10 ** rng.uniform(-25, 25, shape)).astype(np.float32)
 
 
-def cluttered(made, rays):
+def cluttered(made, rays, seed=3):
     """Those spectra with glare, solid bodies and tones in them, and the cleaning for them."""
-    rng, flat = np.random.default_rng(3), Cleaning.of(made)
+    rng, flat = np.random.default_rng(seed), Cleaning.of(made)
     spectra = varied_spectra(made, rays, rng).reshape(rays, -1, made.bins)
     floor, bins = np.median(spectra, axis=-1, keepdims=True), np.arange(made.bins)
     for spread, width in [(0, 2), (0.5, 0.7), (flat.slow, 1), (made.bins, 0.05)]:

@@ -67,6 +67,8 @@ class DeviceArray:
         return {"array": self}
 
     def __getitem__(self, key):
+        if isinstance(key, np.ndarray):
+            return self._cupy._compute(lambda values: values[key], self)
         return self._viewing(self._values[key])
 
     @property

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from dopplerkit import Engine
+from dopplerkit import Accumulator, Engine
 from dopplerkit.errors import InputError
 from tests.cuda.made import assert_same_bits, capture, profile, pushed
 
@@ -77,6 +77,28 @@ def test_strided_float64_spectra(cupy):
     engine = Engine(PROFILE, "cuda")
     spectra = engine.spectra(FEW).astype(np.float64)
     assert_same_bits([engine.moments(cupy.asarray(spectra)[::2])], engine.moments(spectra[::2]))
+
+
+@pytest.mark.parametrize("background", [None, "auto"])
+def test_cleaning(cupy, background):
+    here, there = (
+        Engine(PROFILE, "cuda", keep_spectra=True, clean=True, background=background) for _ in "ab"
+    )
+    samples = SAMPLES[: 20 * PROFILE.ray_length]
+    expected, found = here.push(samples), there.push(cupy.asarray(samples))
+    assert isinstance(found.quality, cupy.ndarray)
+    assert_same_bits([found], expected)
+    assert_same_bits([there.moments(found.spectra)], here.moments(expected.spectra))
+
+
+def test_accumulating(cupy):
+    ensembles, samples = [], SAMPLES[: 60 * PROFILE.ray_length]
+    for data in (samples, cupy.asarray(samples)):
+        accumulator = Accumulator(PROFILE, backend="cuda")
+        accumulator.add(pushed(PROFILE, data))
+        ensembles += accumulator.pop(min_count=10)
+    assert np.isfinite(ensembles[0].variance_unfiltered).all()
+    np.testing.assert_array_equal(*(ensemble.variance_unfiltered for ensemble in ensembles))
 
 
 def test_the_callers_own_stream_is_waited_for(cupy):
