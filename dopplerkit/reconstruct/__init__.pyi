@@ -2,6 +2,8 @@ from .flags import Flag as Flag
 from .formulas import five_beam as five_beam
 from .formulas import heterogeneity as heterogeneity
 from .formulas import two_beam as two_beam
+from .lisboa.analysis import barnes as barnes
+from .lisboa.analysis import response as response
 from .models import Parameter as Parameter
 from .models import WindModel as WindModel
 from .rotor import rotor_equivalent_wind_speed as rotor_equivalent_wind_speed

@@ -67,9 +67,9 @@ class Ground:
         uu, vv, ww = np.where(known, out[vad.UU : vad.UV], np.nan) * variance
         more = flagged((Flag.POOR_FIT, is_poor), (Flag.SIGN_ASSUMED, rays.unsigned))
         return columns | {
-            "u_standard_error": np.sqrt(uu),
-            "v_standard_error": np.sqrt(vv),
-            "w_standard_error": np.sqrt(ww),
+            "u_error": np.sqrt(uu),
+            "v_error": np.sqrt(vv),
+            "w_error": np.sqrt(ww),
             **speed_and_angle_errors(wind[0], wind[1], uu, vv, out[vad.UV] * variance, "earth"),
             "residual": np.sqrt(out[vad.SQUARES] / np.where(is_fitted, count, np.nan)),
             "count": count.astype(np.int64),

@@ -14,7 +14,7 @@ import pandas as pd
 from dopplerkit.errors import InputError
 from dopplerkit.reconstruct.arrays import Floats, Indices, Mask, run_lengths, run_numbers
 from dopplerkit.reconstruct.grouping import chunks, clusters, range_labels
-from dopplerkit.reconstruct.rays import BY_GATE, Rays
+from dopplerkit.reconstruct.rays import BY_GATE, BY_RAY, Rays
 from dopplerkit.reconstruct.scans import SAME_CONE
 
 VERTICAL = np.sin(np.deg2rad(89))
@@ -128,9 +128,8 @@ def _cone(groups: Indices, rays: Rays, starts: Indices, measured: float) -> Cone
     if elevation == 0:  # all gates of a level beam lie at one height
         gates = rays.velocity.shape[1]
         tables = {name: values.reshape(-1, 1) for name, values in rays.arrays(*BY_GATE).items()}
-        each = replace(rays, **dict.fromkeys(tables, rays.time))  # type: ignore[arg-type]
-        each = each.take(np.repeat(np.arange(len(rays.time)), gates))
-        flat = replace(each, range=np.broadcast_to(1.0, (len(each.time), 1)), **tables)
+        tables |= {name: np.repeat(a, gates, 0) for name, a in rays.arrays(*BY_RAY).items()}
+        flat = replace(rays, range=np.broadcast_to(1.0, (rays.velocity.size, 1)), **tables)
         return Cone(groups, flat, starts * gates, 0.0, np.ones(1))
     on_cone = np.abs(_elevation(rays) - elevation) <= SAME_CONE
     ranges = _ranges(rays, on_cone if on_cone.any() else ~on_cone)

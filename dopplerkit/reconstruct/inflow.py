@@ -9,6 +9,7 @@ from dopplerkit.reconstruct.formulas import uneven_speeds
 from dopplerkit.reconstruct.stresses import intensity, solve_stresses
 
 MOST_UNEVEN = 0.035  # Sebastiani et al. 2023, Paper VII, tell a wake by such a misfit
+HARD_TARGET = 0.3  # of the fitted velocity; no wake is so slow
 CENTRE = np.sin(np.deg2rad(4))  # beams nearer than this to the pattern's middle
 
 
@@ -16,12 +17,10 @@ def describe_inflow(cells: Cells, found: Fit, speed: Floats) -> Columns:
     """How turbulent and how uneven the inflow is."""
     variance = np.where(np.isfinite(cells.unfiltered), cells.unfiltered, cells.filtered)
     along = solve_stresses(cells.beam, variance, found.weight, "iec")["along"]
-    # A whole beam that the fit left out is no wild value, but a sign of a wake.
-    is_mean = ((cells.count >= LEAST_COUNT) | np.isfinite(variance)) & np.isfinite(found.residual)
     squares = np.nan_to_num(found.residual) ** 2
     with np.errstate(divide="ignore", invalid="ignore"):
         residual = np.sqrt(_mean(squares, found.weight))
-        misfit = np.sqrt(_mean(squares, np.where(is_mean, cells.count, found.weight)))
+        misfit = np.sqrt(_mean(squares, _telling(cells, found)))
         has_spare = np.count_nonzero(cells.count, axis=-1) > found.inverse.rank
         return {
             "turbulence_intensity": intensity(along, speed),
@@ -32,8 +31,7 @@ def describe_inflow(cells: Cells, found: Fit, speed: Floats) -> Columns:
 
 def compare_sides(cells: Cells, found: Fit) -> Columns:
     """Keus's heterogeneity, which takes the yaw as zero. It needs a centre beam."""
-    weight = np.where(cells.count >= LEAST_COUNT, cells.count, found.weight)
-    weight = weight * found.determined[:, :1]
+    weight = _telling(cells, found) * found.determined[:, :1]
     x, y, z = np.moveaxis(cells.beam, -1, 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         middle = _mean(z, weight)[:, None]
@@ -47,6 +45,15 @@ def compare_sides(cells: Cells, found: Fit) -> Columns:
         "centre_excess": (sides.left + sides.right) / 2,
         "wind_speed_corrected": sides.wind_speed,
     }
+
+
+def _telling(cells: Cells, found: Fit) -> Floats:
+    """The cells' weights. A whole beam that the fit left out tells of a wake, unless it is still."""
+    is_mean = (
+        (cells.count >= LEAST_COUNT) | np.isfinite(cells.filtered) | np.isfinite(cells.unfiltered)
+    )
+    moves = np.abs(cells.velocity) > HARD_TARGET * np.abs(cells.velocity - found.residual)
+    return np.where(is_mean & moves, cells.count, found.weight)
 
 
 def _mean(values: Floats, weight: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The wind ahead of a turbine, for each period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Nacelle:
         return stacked([self._periods(*chunk) for chunk in chunks(rays, starts)])
 
     def _periods(self, rays: Rays, starts: Indices) -> Columns:
-        cells = gather(rays, starts)
+        cells = gather(_without_sparse_gates(rays, starts), starts)
         if rays.unsigned:
             signed = restore_signs(cells.beam, cells.velocity, cells.count, "turbine")
             cells = cells._replace(velocity=signed)
@@ -42,7 +42,7 @@ class Nacelle:
         count = found.weight.sum(-1)
         availability = count / _offered(rays, starts)
         variance, freedom = _scatter(cells, found)
-        is_few = (count == 0) | (availability < LEAST_SHARE)
+        is_few = count == 0
         fitted = np.sum(found.weight * np.nan_to_num(cells.velocity - found.residual) ** 2, -1)
         is_poor = is_noise(variance * count, fitted / np.maximum(count, 1)) & ~is_few
         flags = flagged(
@@ -96,7 +96,7 @@ class Nacelle:
         covariance = found.inverse.covariance * scale[:, None] * scale[..., None]
         covariance *= variance[:, None, None]
         errors = {
-            f"{name}_standard_error": np.sqrt(covariance[:, place, place])
+            f"{name}_error": np.sqrt(covariance[:, place, place])
             for place, name in enumerate(self.model.unknowns)
         }
         uu, vv, uv = covariance[:, 0, 0], covariance[:, 1, 1], covariance[:, 0, 1]
@@ -110,6 +110,13 @@ class Nacelle:
             case.values,
             lambda values: self._quantities(np.where(determined, values, np.nan)),
         )
+
+
+def _without_sparse_gates(rays: Rays, starts: Indices) -> Rays:
+    size = run_lengths(starts, len(rays.time))
+    good = np.add.reduceat(np.isfinite(rays.velocity), starts, dtype=np.intp)
+    is_sparse = np.repeat(good < LEAST_SHARE * size[:, None], size, axis=0)
+    return replace(rays, velocity=np.where(is_sparse, np.nan, rays.velocity))
 
 
 def _offered(rays: Rays, starts: Indices) -> Floats:

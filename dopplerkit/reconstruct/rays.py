@@ -11,9 +11,10 @@ from dopplerkit.datasets import is_wind, profile_of
 from dopplerkit.errors import InputError, check_choice
 from dopplerkit.profile.frames import FRAMES, beam_vectors
 from dopplerkit.reconstruct.arrays import Floats, run_lengths, run_starts
+from dopplerkit.reconstruct.flags import LEAST_SHARE
 
 EVERY_BEAM = -1
-_BY_RAY = ("time", "beam", "sweep", "beam_number")
+BY_RAY = ("time", "beam", "sweep", "beam_number")
 BY_GATE = ("velocity", "recorded", "count", "filtered", "unfiltered")
 
 
@@ -57,6 +58,8 @@ class Rays:
         is_ensemble = "cell" in dataset["radial_velocity"].dims
         layout = _Layout(dataset, ("time", "cell") if is_ensemble else ("time",))
         good = layout.spread(is_wind(dataset, min_snr).variable)
+        if (availability := layout.by_gate("availability")) is not None:
+            good = good & ~(availability < LEAST_SHARE)
         recorded = layout.spread(dataset.variables["radial_velocity"])
         profile = profile_of(dataset)
         distance = layout.by_gate("range")
@@ -87,7 +90,7 @@ class Rays:
 
     def take(self, which: Any) -> Self:
         """Some of the rays."""
-        taken = {name: array[which] for name, array in self.arrays(*_BY_RAY, *BY_GATE).items()}
+        taken = {name: array[which] for name, array in self.arrays(*BY_RAY, *BY_GATE).items()}
         if self.gates is None:
             return replace(self, range=self.range[which], **taken)
         return replace(self, range=np.broadcast_to(self.gates, taken["velocity"].shape), **taken)

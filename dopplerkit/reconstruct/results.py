@@ -45,7 +45,7 @@ ON_EARTH = {
     "v": Meaning("northward wind", SPEED, "northward_wind"),
 }
 SPREADS = {
-    "_standard_error": "standard error",
+    "_error": "standard error",
     "_uncertainty": "standard uncertainty",
     "_low": "lower end of the 95% interval",
     "_high": "upper end of the 95% interval",
@@ -73,8 +73,8 @@ def speed_and_angle_errors(
         along = (u * u * uu + v * v * vv + 2 * u * v * uv) / square
         across = np.maximum(uu + vv - along, 0) / square
         return {
-            "wind_speed_standard_error": np.sqrt(along),
-            f"{ANGLE[frame]}_standard_error": np.rad2deg(np.sqrt(across)),
+            "wind_speed_error": np.sqrt(along),
+            f"{ANGLE[frame]}_error": np.rad2deg(np.sqrt(across)),
         }
 
 

@@ -126,15 +126,14 @@ def spread(
     draws: Floats, values: Floats, quantities: Callable[[Floats], Columns]
 ) -> dict[str, float]:
     """Each quantity's standard uncertainty and 95% interval."""
-    found, best = {}, quantities(values)
-    for name, drawn in quantities(draws).items():
-        offset = drawn - best[name]
-        if name in ANGLES:
-            offset = (offset + 180) % 360 - 180
-        low, below, above, high = np.quantile(offset, (0.025, 0.1587, 0.8413, 0.975))
-        ends = (above - below) / 2, best[name][0] + low, best[name][0] + high
-        found |= {name + suffix: end for suffix, end in zip(SUFFIXES, ends, strict=True)}
-    return found
+    best, drawn = quantities(values), quantities(draws)
+    offsets = np.array([drawn[name] - best[name] for name in best])
+    is_angle = [name in ANGLES for name in best]
+    offsets[is_angle] = (offsets[is_angle] + 180) % 360 - 180
+    low, below, above, high = np.quantile(offsets, (0.025, 0.1587, 0.8413, 0.975), axis=1)
+    middle = np.concatenate(list(best.values()))
+    ends = zip(SUFFIXES, ((above - below) / 2, middle + low, middle + high), strict=True)
+    return {name + suffix: end[place] for suffix, end in ends for place, name in enumerate(best)}
 
 
 def blanks(quantities: Columns) -> Columns:

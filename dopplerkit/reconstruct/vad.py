@@ -4,6 +4,7 @@ import numpy as np
 
 from dopplerkit.jit import kernel
 from dopplerkit.reconstruct.arrays import Floats, Indices
+from dopplerkit.reconstruct.cells import WILD_FLOOR
 from dopplerkit.reconstruct.flags import Flag
 
 # A fit's results. The covariances are for data of unit variance.
@@ -16,7 +17,7 @@ MAX_SECTOR_GAIN = 5.0  # how much more a sector may amplify errors than a full c
 MAX_W_GAIN = 25.0
 UPRIGHT = np.sin(np.deg2rad(1)) ** 2  # beams that lean less see only w
 LOW = np.sin(np.deg2rad(10.5)) ** 2  # beams that rise less hardly see w, so it may be held
-WILD_FLOOR = 3.0  # m/s; turbulence alone leaves residuals up to here within a scan
+SUSPECT = 3.0  # m/s; turbulence alone leaves residuals up to here within a scan
 LEAST_TAME = 10
 
 TOO_FEW, UNDETERMINED, HELD = int(Flag.TOO_FEW), int(Flag.UNDETERMINED), int(Flag.HELD)
@@ -41,7 +42,7 @@ def fit_profiles(
             _residuals(beam, velocity, first, end, out, group, worst)
             dropped = False
             for height in range(heights):
-                if not attempt and worst[height] > WILD_FLOOR and sums[ONES, height] > LEAST_TAME:
+                if not attempt and worst[height] > SUSPECT and sums[ONES, height] > LEAST_TAME:
                     dropped |= _drop_wild(beam, velocity, first, end, height)
             if not dropped:
                 break
@@ -123,7 +124,10 @@ def _is_wide(uu: float, vv: float, uv: float, determinant: float, horizontal: fl
 
 @kernel
 def _drop_wild(beam: Floats, velocity: Floats, first: int, end: int, height: int) -> bool:
-    """Clip at twice the rms until that settles, then take back all within five times it."""
+    """Clip at twice the rms until that settles, then take back all within six times it.
+
+    Such clipping leaves an rms of 0.73 standard deviations, so that is 4.4 of them.
+    """
     rays, own = end - first, beam[first:end]
     kept, size = np.empty((rays, 1)), np.zeros(rays)
     sums, out = np.empty((ONES + 1, 1)), np.empty((RESULTS, 1, 1))
@@ -147,6 +151,6 @@ def _drop_wild(beam: Floats, velocity: Floats, first: int, end: int, height: int
         limit = max(WILD_FLOOR, 2 * rms)
     dropped = False
     for ray in range(rays):
-        if size[ray] > max(WILD_FLOOR, 5 * rms):
+        if size[ray] > max(WILD_FLOOR, 6 * rms):
             velocity[first + ray, height], dropped = np.nan, True
     return dropped

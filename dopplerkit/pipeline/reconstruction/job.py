@@ -59,7 +59,7 @@ def reconstructed(
 ) -> xr.Dataset:
     """Apply a method to a dataset or to files, and deliver the result."""
     if isinstance(inputs, xr.Dataset):
-        return _delivered(method(_with_profile(inputs, options)), campaign)
+        return _delivered(method(with_profile(inputs, options)), campaign)
     paths = campaign.files(inputs)
     results = campaign.run(partial(_of_file, method, options), paths, by_time=False)
     if len(paths) == 1:
@@ -80,23 +80,23 @@ def _delivered(found: xr.Dataset, campaign: Campaign) -> xr.Dataset:
 
 
 def _of_file(method: Method, options: ReadOptions, path: Path) -> Iterator[xr.Dataset]:
-    yield _blamed(method, _read(path, options), path)
+    yield _blamed(method, read_rays(path, options), path)
 
 
 def _of_seam(method: Method, options: ReadOptions, seam: Seam) -> Iterator[xr.Dataset]:
     period, rays = np.timedelta64(round(seam.seconds * 1e9), "ns"), []
     for path in seam.paths:
-        dataset = _read(path, options)
+        dataset = read_rays(path, options)
         start = period_start(dataset["time"].values, period).view(np.int64)
         rays.append(dataset.isel(time=np.isin(start, list(seam.starts))))
     yield _blamed(method, join(rays, seam.paths), seam.path)
 
 
-def _read(path: Path, options: ReadOptions) -> xr.Dataset:
-    return _with_profile(read_dataset(path, options, spectra=False), options)
+def read_rays(path: Path, options: ReadOptions) -> xr.Dataset:
+    return with_profile(read_dataset(path, options, spectra=False), options)
 
 
-def _with_profile(dataset: xr.Dataset, options: ReadOptions) -> xr.Dataset:
+def with_profile(dataset: xr.Dataset, options: ReadOptions) -> xr.Dataset:
     """The user's profile tells the mount; also the frame and the sign, where the data don't."""
     if (profile := options.profile) is None:
         return dataset
