@@ -53,6 +53,24 @@ def test_latency(figure, size):
     figure(f"latency, 99th percentile, {size // KIB} KiB chunks", share, at_most=0.1, unit="ray")
 
 
+FIRST_PUSH = """
+import time, dopplerkit as dk
+from dopplerkit.benchmark.workloads import make_samples
+engine = dk.Engine("spinnerlidar", "cpu", 1)
+ray = make_samples(engine.profile)
+for _ in range(20):
+    start = time.thread_time()
+    engine.push(ray)
+    print(time.thread_time() - start)
+"""
+
+
+def test_the_first_push(figure):
+    """In a new process, where nothing but the engine's construction can have compiled."""
+    first, *later = map(float, subprocess.check_output([sys.executable, "-c", FIRST_PUSH]).split())
+    figure("the first push of a ray against later ones", first / np.median(later))
+
+
 # Its clock starts once the reader is reading, so that the reader's start-up is not timed.
 SENDER = """
 import os, sys, time

@@ -38,7 +38,7 @@ class Method:
     role: Literal["backend", "baseline", "limit"]
     prepare: Callable[[], Runner]
     threads: int | None = None  # on the CPU
-    memory: Literal["host", "pinned", "device"] = "host"  # where the samples lie
+    memory: str = "host"  # where the samples lie; or "pinned", or "device"
 
 
 def cpu_methods(profile: Profile, samples: NDArray, threads: int) -> Iterator[Method]:

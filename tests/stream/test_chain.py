@@ -50,8 +50,10 @@ def test_wind_takes_a_record(recorded):
 
 
 def test_ensemble_takes_a_record(recorded):
-    ensemble = dk.ensemble(recorded, period="4s", min_count=2, clean=False, backend="reference")
-    assert ensemble["count"].sum() == (dk.open_dataset(recorded).quality == 0).sum() > 790
+    options = {"period": "4s", "min_count": 2, "backend": "reference"}
+    ensemble = dk.ensemble(recorded, **options)
+    assert ensemble["count"].sum() > 700
+    xr.testing.assert_allclose(ensemble, dk.ensemble(dk.open_dataset(recorded), **options))
 
 
 def test_process_takes_a_record(recorded):

@@ -35,6 +35,7 @@ class Timing:
         """When ray 0 began. The first samples have just come: so many seconds, after so many."""
         if self._given is not None:
             return self._given
+        first: np.datetime64
         if isinstance(self._source, GrowingFile):
             status = self._source.status()  # its last sample came at its last change
             held = status.st_size / self._profile.ray_nbytes * self._profile.ray_period
