@@ -14,7 +14,6 @@ from dopplerkit.simulator.boxes import isotropic_box
 
 # One rosette, with many short rays in place of 400 long ones, so that the capture stays small.
 OVERRIDES = {"spectrum.averages": 32, "spectrum.ray_rate_hz": 1000, "scan.focus_m": 100}
-SCENE = {"wind_speed": 11, "shear_exponent": 0.14, "rotor_diameter": 60, "wake": (-330, 40)}
 BOX = (256, 48, 48), 2.5, 30  # cells, and their size and the eddies' in metres
 
 
@@ -38,7 +37,10 @@ def demo(
         duration="2s",
         turbulence=box,
         turbulence_intensity=0.06,
-        **SCENE,
+        wind_speed=11,
+        shear_exponent=0.14,
+        rotor_diameter=60,
+        wake=(-330, 40),
     )
     rays = process(truth["samples"].values.ravel(), profile=profile, spectra=True, backend=backend)
     rays["true_velocity"] = truth["true_velocity"].variable

@@ -55,8 +55,7 @@ def simulate(
     ``scene`` is the wind, the noise and the clutter, named as the command's flags are.
     """
     instrument = load_profile(profile, overrides)
-    is_raw = output is not None and (output == STANDARD_OUTPUT or _suffix(output) == ".bin")
-    stage = stage or ("samples" if is_raw else "rays")
+    stage = stage or ("samples" if _is_raw(output) else "rays")
     check_choice("stage", stage, STAGES)
     setting = Scene.of(frame_of(instrument), stage, **scene)
     rays = _ray_count(instrument, DEFAULT_SECONDS[stage] if duration is None else duration)
@@ -64,17 +63,7 @@ def simulate(
     if not isinstance(seed, int | np.integer) or not 0 <= seed <= MAX_SEED:
         raise InputError(f"--seed must be a whole number from 0 to {MAX_SEED}, not {seed!r}")
 
-    capture = output if stage == "samples" else None
-    if capture is not None:
-        check_sample_output(capture, pace, overwrite=overwrite)
-        is_file = capture != STANDARD_OUTPUT
-        output = truth or (Path(capture).with_suffix(".truth.nc") if is_file else None)
-    elif is_raw:
-        raise OutputError(f"{output}: takes raw samples; {stage} go to .nc or .csv")
-    elif truth is not None or pace is not None:
-        raise InputError("--truth and --pace need raw samples that go to a .bin file or to -")
-    if output is not None:
-        check_dataset_output(output, overwrite=overwrite)
+    capture, output = _outputs(output, truth, stage, pace, overwrite)
     is_discarded = capture is not None and output is None
     if capture not in (None, STANDARD_OUTPUT):
         _check_room(capture, rays * instrument.ray_nbytes)
@@ -116,6 +105,31 @@ def _pieces(
             piece["samples"] = ("time", "sample"), samples.reshape(len(run.rays), -1)
         progress((run.rays[-1] + 1) / rays)
         yield piece
+
+
+def _outputs(
+    output: PathLike | None, truth: PathLike | None, stage: str, pace: float | None, overwrite: bool
+) -> tuple[PathLike | None, PathLike | None]:
+    """Where the samples go, and where the rays go."""
+    capture = output if stage == "samples" else None
+    if capture is not None:
+        check_sample_output(capture, pace, overwrite=overwrite)
+        output = truth or (None if capture == STANDARD_OUTPUT else truth_beside(capture))
+    elif _is_raw(output):
+        raise OutputError(f"{output}: takes raw samples; {stage} go to .nc or .csv")
+    elif truth is not None or pace is not None:
+        raise InputError("--truth and --pace need raw samples that go to a .bin file or to -")
+    if output is not None:
+        check_dataset_output(output, overwrite=overwrite)
+    return capture, output
+
+
+def truth_beside(capture: PathLike) -> Path:
+    return Path(capture).with_suffix(".truth.nc")
+
+
+def _is_raw(output: PathLike | None) -> bool:
+    return output == STANDARD_OUTPUT or _suffix(output) == ".bin"
 
 
 def _suffix(path: PathLike | None) -> str:

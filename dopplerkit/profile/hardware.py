@@ -50,6 +50,12 @@ class Pulse(Section):
     rate_hz: Positive
     record_length: Annotated[Count, Field(le=MAX_RECORD_LENGTH)]  # samples stored for each pulse
 
+    @model_validator(mode="after")
+    def _apart(self) -> Self:
+        if self.fwhm_ns * 1e-9 * self.rate_hz >= 1:
+            raise ValueError("pulse.fwhm_ns is longer than pulse.rate_hz leaves between pulses")
+        return self
+
 
 class Gates(Section):
     first_sample: Index = 0

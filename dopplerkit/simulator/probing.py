@@ -22,6 +22,7 @@ DEFAULT_FOCUS = 100.0
 FOCUS_REACH = 8  # Rayleigh lengths to each side (Fu et al. 2023, Table 1)
 FOCUS_POINTS = 64
 POINTS_PER_PULSE_RADIUS = 8
+LONGEST_STEP = 2.5  # metres
 MAX_POINTS = 2**22
 
 
@@ -74,13 +75,13 @@ class Probe:
     def _lay_out_gates(self, ranges: Floats) -> None:
         """In metres, and past both ends of the record, since raw samples need it all."""
         profile = self._profile
-        self.step = pulse_radius(profile) / POINTS_PER_PULSE_RADIUS
+        self.step = min(pulse_radius(profile) / POINTS_PER_PULSE_RADIUS, LONGEST_STEP)
         reach = gate_reach(profile) + self.step
         first, last = sample_ranges(profile, [0, profile.record_length - 1])
         width, count = 2 * reach / self.step, (last - first + 2 * reach) / self.step
         if (points := max(count, width * len(ranges))) > MAX_POINTS:
             raise ProfileError(
-                f"pulse.fwhm_ns is so short for the record and the gates that a ray takes "
+                f"with this pulse.fwhm_ns, pulse.record_length and [gates], a ray takes "
                 f"{points:,.0f} scatterers to simulate; the limit is {MAX_POINTS:,}"
             )
         self.points = first - reach + self.step * np.arange(int(count) + 2)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dopplerkit.errors import ProfileError
 from dopplerkit.profile.schema import Profile
 from dopplerkit.simulator.clutter import BLADE_POWER
 from dopplerkit.simulator.scene import Scene
@@ -34,6 +35,11 @@ class Receiver:
         self._limits = max(low, float(info.min)), min(high, float(info.max))
         is_offset = self._dtype.kind == "u" and not digitizer.zero_level
         self._zero = (low + high + 1) // 2 if is_offset else digitizer.zero_level
+        if not self._limits[0] < self._zero < self._limits[1]:
+            raise ProfileError(
+                f"digitizer.zero_level ({self._zero:g}) leaves a signal no room within "
+                f"digitizer.sample_type and digitizer.clip_levels"
+            )
 
         self.noise_level = scene.noise_level or 1.0
         if not scene.noise_level and (self._is_whole or digitizer.clip_levels):

@@ -117,6 +117,7 @@ def test_each_shipped_figure_names_its_source(path):
         ("spinnerlidar", ["scan.deflection_deg=50"], "scan.deflection_deg.*total internal"),
         ("spinnerlidar", ["pulse={fwhm_ns=1,rate_hz=1,record_length=9}"], r"both \[pulse\] and"),
         ("windcube-200s", ["gates.count=81"], r"gates.count.*past pulse.record_length"),
+        ("windcube-200s", ["pulse.fwhm_ns=6e4"], "pulse.fwhm_ns is longer than pulse.rate_hz"),
         ("windcube-200s", ["gates.length=300"], "gates.length.*spectrum.fft_size"),
         ("windcube-200s", ["pulse.rate_hz=5e4"], "record_length.*pulse.rate_hz.*sample_rate_hz"),
         ("windcube-200s", ["spectrum.ray_rate_hz=3"], "ray_rate_hz.*pulse.rate_hz.*at most 2 "),

@@ -147,6 +147,7 @@ def test_warnings(scene, words):
         ("-o a.csv --duration 30d", "GB of memory"),
         ("-o a.bin --duration 300d --set spectrum.averages=900", "are free"),
         ("-o a.nc --stage spectra --duration 300d --set spectrum.ray_rate_hz=none", "are free"),
+        ("-o a.bin --set digitizer.zero_level=4e4", "digitizer.zero_level (40000) leaves"),
         ("-o a.nc --seed -1", "--seed must be"),
         ("-o a.nc --wind-speed -3", "--wind-speed is -3.0: it should be greater than or equal"),
         ("-o a.nc --veer nan", "--veer is nan"),
@@ -167,6 +168,11 @@ def test_bad_input_leaves_nothing_behind(cli, folder, flags, words):
     run = cli("simulate", *SMALL, *flags.split())
     assert words in run.err
     assert (run.code, list(folder.iterdir())) == (2, [])
+
+
+def test_a_pulse_too_short_to_simulate_is_refused():
+    with pytest.raises(dk.ProfileError, match=r"pulse.fwhm_ns.*the limit is"):
+        dk.simulate("avent-5-beam", overrides="pulse.fwhm_ns=1e-4")
 
 
 def test_an_existing_truth_is_kept(cli, folder):

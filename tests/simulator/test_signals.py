@@ -64,8 +64,15 @@ def test_samples_through_process_return_the_true_velocity(profile, tmp_path):
     assert error.shape == truth["true_velocity"].shape
     assert abs(error.mean()) < 0.02
     assert error.std() < 0.15 < 0.25 * truth["true_velocity"].std()
-    assert result["snr"].mean() == pytest.approx(5, abs=0.5)
     np.testing.assert_allclose(result["beam"], truth["beam"], atol=1e-7)
+
+
+@variants
+def test_samples_have_the_power_that_the_snr_asks_for(profile):
+    values = simulate(profile, "samples", 40, snr=5, noise_level=10, **GUSTS)["samples"].values
+    records = values.reshape(-1, profile.record_length, profile.digitizer.sample.components)
+    far = records[:, profile.record_length // 2 :]  # where the whole pulse has left the lidar
+    assert far.astype(float).var(axis=(0, 1)).sum() == pytest.approx(100 * (1 + 10**0.5), rel=0.03)
 
 
 @variants

@@ -65,7 +65,7 @@ def simulate(
     **scene: Any,
 ) -> None:
     """Scan a made wind with a virtual lidar, and keep the truth."""
-    from dopplerkit.pipeline.simulate import simulate
+    from dopplerkit.pipeline.simulate import simulate, truth_beside
 
     with progress("Simulating") as report:
         rays = simulate(
@@ -86,7 +86,7 @@ def simulate(
     if output == "-":
         summary(f"standard output: the samples of {count}")
     elif Path(output).suffix.lower() == ".bin":
-        where = truth or Path(output).with_suffix(".truth.nc")
+        where = truth or truth_beside(output)
         summary(f"{output}: the samples of {count}; their truth is in {where}")
     else:
         summary(f"{output}: {count}{' and their spectra' * ('spectrum' in rays)}, with the truth")
