@@ -59,7 +59,9 @@ class Accumulator:
             return
         found = (moments.centroid, moments.width, moments.snr, moments.quality)
         rays = Rays.of(len(moments), moments.time, cell, beam)
-        self._periods.add_estimates(rays, *map(on_host, found))
+        self._periods.add_estimates(
+            rays, *map(on_host, found), cleaned=moments.uncleaned is not None
+        )
 
     def add_spectra(
         self,

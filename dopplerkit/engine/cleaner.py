@@ -1,4 +1,4 @@
-"""Runs a backend's cleaning against a background that is given, comes with the rays, or is learnt."""
+"""Runs a backend's cleaning against a background: given, the rays' own, or learnt."""
 
 from itertools import pairwise
 from typing import Any

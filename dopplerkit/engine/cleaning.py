@@ -17,6 +17,7 @@ MOST_BIAS = 0.1
 LEAST_POWER = 1e-3
 
 MARGINS = 3
+MAIN_LOBE_SHARE = 0.1
 SKIRT_SHARE = 0.03
 BLADE_M_S = 4.0
 REST_M_S = 0.3
@@ -39,11 +40,13 @@ class Cleaning(NamedTuple):
     keep_solid: bool  # report a lone solid body as a line, for an ensemble to judge
 
     @classmethod
-    def of(cls, profile: Profile, *, clean: bool = True) -> Self:
-        """For a flat background. Without ``clean``, nothing is taken for clutter."""
+    def of(cls, profile: Profile) -> Self:
+        """For a flat background."""
         settings = profile.cleaning
         search = Search.of(_with_rate(profile, settings.false_alarm_rate))
-        if not search.symmetric:  # noise there cancels in an ensemble, and tails don't
+        if search.symmetric:  # sidelobes bring noise, and nothing that can't be calibrated
+            search = search._replace(leakage=MAIN_LOBE_SHARE, margin=search.tap)
+        else:  # noise in the margins cancels in an ensemble, and lost tails don't
             search = search._replace(margin=MARGINS * search.margin)
         step = abs(search.velocity_step)
         blades = blade_speed(profile)
@@ -54,14 +57,18 @@ class Cleaning(NamedTuple):
             after_cut=search._replace(leakage=max(search.leakage, SKIRT_SHARE)),
             bridges=_runs(np.zeros(search.gain.shape, bool)),
             zero=-search.first_velocity / search.velocity_step,
-            slow=max(max(blades, REST_M_S) / step, 1.0) if clean else -1.0,
+            slow=max(max(blades, REST_M_S) / step, 1.0),
             rest=max(REST_M_S / step, 1.0),
             solid=10 ** ((solid_db if settings.solid_db is None else settings.solid_db) / 10),
             sidelobe=padding**2 * (0.3 if search.leakage else 0.01),
-            tone_reach=tone_reach(profile) if clean and not profile.pulse else 0,
+            tone_reach=0 if profile.pulse else tone_reach(profile),
             fastest_wins=settings.wins == "fastest",
             keep_solid=False,
         )
+
+    def sparing(self, search: Search | None = None) -> Self:
+        """The same, perhaps with another search, but nothing is taken for clutter."""
+        return self._replace(search=search or self.search, slow=-1.0, tone_reach=0)
 
     def over(self, background: Any, profile: Profile) -> Self:
         """The same for this background, in place of a flat one."""

@@ -187,7 +187,9 @@ class Engine:
         return self._of_pushed(joined(parts), np.arange(first, self._framer.ray))
 
     def _new_cleaner(self, background: Any) -> Cleaner:
-        cleaning = Cleaning.of(self.profile, clean=self._clean)
+        cleaning = Cleaning.of(self.profile)
+        if not self._clean:
+            cleaning = cleaning.sparing(Search.of(self.profile))
         self._backend.clean(np.ones_like(cleaning.search.gain)[None], cleaning, lines=False)
         return Cleaner(self.profile, self._backend, cleaning, background)
 

@@ -5,30 +5,35 @@ moves, all that stays is background. Where it does not, any line may be the wind
 drawn smoothly beneath the lines.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
-from scipy.linalg import solveh_banded
 
 from dopplerkit.engine.background import Floats, opened, tone_reach, tones
 from dopplerkit.engine.cleaning import Cleaning
+from dopplerkit.engine.smoothing import Bins, Mask, smooth_floor
 from dopplerkit.errors import warn
 from dopplerkit.profile.schema import Profile
 
-Mask = NDArray[np.bool_]
-
-FEWEST_BINS = 32  # a narrower band is taken as flat
+FEWEST_BINS = 12  # a narrower band is taken as flat
 FEWEST_RAYS = 16  # with fewer, nothing is known to stay
-LINE_SIGMAS, TAIL_SIGMAS = 5.0, 1.5
+LINE_SIGMAS, TAIL_SIGMAS, PILE_SIGMAS = 5.0, 1.5, 3.0
 TAIL_SHARE = 0.35  # of a line's length, added to each of its sides
-MOST_HUMPS = 4
+WIND_SHARE = 0.5  # the wind moves if so many of the spectra have a line that the others lack
+MOST_HUMPS = 6
 WIDEST_HUMP = 1 / 6  # of the band, at half its height; wider ones are the receiver's colour
-HUMP_WIDTHS = 2.0  # to each side, a hump has vanished within so many of those widths
+HUMP_WIDTHS = 1.5  # a hump has vanished within so many of those widths more, on each side
+LEAK_DOUBT = 0.3  # how well the sidelobes are known, as a share of them
 RIVAL_SHARE = 0.01  # of a tone's height: lower lines may be its own skirt
 NO_FLOOR = 1e-9  # spectra that sink to this share of their peak have no noise under them
-STIFFNESSES = 10.0 ** np.arange(8, -2.1, -0.5)
+
+
+class Hump(NamedTuple):
+    top: slice  # its bins above half its height
+    whole: slice
 
 
 class Found(NamedTuple):
@@ -92,15 +97,18 @@ def _survey(spectra: NDArray[np.floating], profile: Profile, cleaning: Cleaning)
     rest = live[~in_tone]
     if len(rest) < FEWEST_BINS:
         return flat
-    floor, moves, height = _floor(rows[:, ~in_tone], rest, profile, cleaning)
+    floor, moves, heights = _floor(rows[:, ~in_tone], rest, profile, cleaning)
     shape = np.interp(bins, rest, floor)
     if not in_tone.any():
         return Found(shape, moves)
     under = np.interp(live, rest, low[~in_tone])
-    if height <= RIVAL_SHARE * (low / under - 1).max():
-        return Found(shape, moves, tuple(live[run][low[run].argmax()] for run in _runs(in_tone)))
-    shape[live] += np.maximum(low - under, 0)
-    return Found(shape, moves)
+    apart = ~ndimage.binary_dilation(in_tone, iterations=tone_reach(profile))[~in_tone]
+    if np.median((heights * apart).max(axis=1)) > RIVAL_SHARE * (low / under - 1).max():
+        shape[live] += np.maximum(low - under, 0)
+        return Found(shape, moves)
+    floor, moves, _ = _floor(rows, live, profile, cleaning, keep=in_tone)
+    doubtful = tuple(live[run][low[run].argmax()] for run in _runs(in_tone))
+    return Found(np.interp(bins, live, floor), moves, doubtful)
 
 
 def _runs(marked: Mask) -> list[slice]:
@@ -117,105 +125,77 @@ def _levelled(rows: Floats) -> Floats:
 
 
 def _floor(
-    rows: Floats, bins: NDArray[np.int64], profile: Profile, cleaning: Cleaning
-) -> tuple[Floats, bool, float]:
-    """The floor; whether the wind moves; and the height of the usual line over the floor, or 0."""
-    reach = tone_reach(profile)
-    smoothed = ndimage.uniform_filter1d(rows, 2 * reach + 1, mode="nearest")
-    low, usual = np.quantile(smoothed, [0.16, 0.5], axis=0)
-    least = cleaning.search.scatter / 2
-    spread = 1 - low / usual
-    scatter = max(float(np.quantile(spread, 0.25)), least) if len(rows) > 1 else 2 * least
+    rows: Floats, bins: Bins, profile: Profile, cleaning: Cleaning, keep: Mask | bool = False
+) -> tuple[Floats, bool, Floats]:
+    """The floor, which passes under ``keep``; whether the wind moves; and the heights of lines."""
+    reach, many = tone_reach(profile), len(rows) >= FEWEST_RAYS
+    smoothed = ndimage.uniform_filter1d(rows, 2 * (reach // 2) + 1, mode="nearest")
+    lowest, low, usual = np.quantile(smoothed, [0.025, 0.16, 0.5], axis=0)  # -2, -1 and 0 sigma
+    least = cleaning.search.scatter * (0.5 if many else 1)
+    scatter = max(float(np.quantile(1 - low / usual, 0.3)), least)
 
     # Against a low quantile, only a line that is not always there stands out.
     passing = smoothed > low * (1 + (LINE_SIGMAS + 1) * scatter)
-    shows_wind = passing[:, np.abs(bins - cleaning.zero) > cleaning.slow].any(axis=1)
-    moves = bool(len(rows) >= FEWEST_RAYS and shows_wind.mean() >= 0.5)
-    if moves:
-        rows, smoothed, passing = rows[shows_wind], smoothed[shows_wind], passing[shows_wind]
+    fast = np.abs(bins - cleaning.zero) > cleaning.slow
+    moves = bool(many and passing[:, fast].any(axis=1).mean() >= WIND_SHARE)
+    taken = _with_tails(passing, smoothed > low * (1 + (TAIL_SIGMAS + 1) * scatter), reach)
 
-    humps = _humps(np.median(rows, axis=0), LINE_SIGMAS * scatter)
-    varies = _with_tails(*2 * [spread[None] > 3 * scatter], reach) & (len(rows) >= FEWEST_RAYS)
-    floor = np.full(len(bins), np.quantile(usual, 0.1))
-    floor = _smooth_mean(rows, ~(humps | varies | passing), bins, floor)
-    for _ in range(2):
-        above = smoothed > floor * (1 + TAIL_SIGMAS * scatter)
-        taken = _with_tails(passing, above, reach) | (humps & (not moves))
-        leaked = _leakage(np.where(taken, rows - floor, 0), bins, profile, cleaning)
-        floor = _smooth_mean(rows - leaked, ~taken, bins, floor)
-    height = float(np.median((smoothed / floor).max(axis=1))) - 1
-    return floor, moves, height if height > LINE_SIGMAS * scatter else 0.0
+    # Where a line that varies is always there, the lowest values don't pile up on a floor.
+    covered = (1 - lowest / low > PILE_SIGMAS * scatter) & many
+    faintest = (TAIL_SIGMAS if many else LINE_SIGMAS) * scatter
+    for hump in _humps(low if moves else usual, faintest):
+        visits = passing[:, hump.top].any(axis=1).mean()
+        if not moves or covered[hump.top].any() or visits > WIND_SHARE / 2:
+            taken[:, hump.whole] = True
+    covered |= keep
+    taken |= _with_tails(covered[None], covered[None], reach)
+
+    floor = smooth_floor(rows, ~taken, bins, guess=opened(low[None], 2 * len(bins))[0])
+    if cleaning.search.leakage:
+        for _ in range(2):
+            leaked = _leakage(np.where(taken, rows - floor, 0), bins, profile)
+            floor = smooth_floor(rows - leaked, ~taken, bins, floor, LEAK_DOUBT * leaked.mean(0))
+    heights = smoothed / floor - 1
+    return floor, moves, heights * (heights > LINE_SIGMAS * scatter)
 
 
-def _humps(usual: Floats, least: float) -> Mask:
-    """The bins under the highest humps, any of which may be a steady wind."""
-    usual = ndimage.uniform_filter1d(usual, 3, mode="nearest")
-    height = usual / opened(usual[None], len(usual) // 3)[0] - 1
-    places, humps = np.arange(len(usual)), np.zeros(len(usual), bool)
+def _humps(level: Floats, least: float) -> Iterator[Hump]:
+    """The highest humps that are narrow enough to be a steady wind."""
+    height = level / opened(level[None], len(level) // 3)[0] - 1
     for _ in range(MOST_HUMPS):
         top = np.argmax(height)
         if height[top] <= least:
-            break
+            return
         run = next(run for run in _runs(height > height[top] / 2) if run.start <= top < run.stop)
         width = run.stop - run.start
-        under = np.abs(places - (run.start + run.stop - 1) / 2) <= HUMP_WIDTHS * width
-        if width <= WIDEST_HUMP * len(usual):
-            humps |= under
-        height[under] = 0
-    return humps
+        margin = round(HUMP_WIDTHS * width)
+        whole = slice(max(run.start - margin, 0), run.stop + margin)
+        if width <= WIDEST_HUMP * len(level):
+            yield Hump(run, whole)
+        height[whole] = 0
 
 
 def _with_tails(lines: Mask, above: Mask, reach: int) -> Mask:
     """Each line out to where it meets the floor, and on to where nothing is left of it."""
     whole = ndimage.binary_propagation(lines, [[0, 0, 0], [1, 1, 1], [0, 0, 0]], above | lines)
-    lengths = whole.sum(axis=1)
-    margin = reach + int(TAIL_SHARE * np.median(lengths[lengths > 0])) if lengths.any() else 0
-    return ndimage.maximum_filter1d(whole, 2 * margin + 1)
+    row, edges = np.nonzero(np.diff(whole, prepend=False, append=False))
+    first, stop = edges.reshape(-1, 2).T
+    margin = reach + (TAIL_SHARE * (stop - first)).astype(int)
+    steps = np.zeros((len(lines), lines.shape[1] + 1), np.int32)
+    np.add.at(steps, (row[::2], np.maximum(first - margin, 0)), 1)
+    np.add.at(steps, (row[::2], np.minimum(stop + margin, lines.shape[1])), -1)
+    return steps.cumsum(axis=1)[:, :-1] > 0
 
 
-def _leakage(
-    lines: Floats, bins: NDArray[np.int64], profile: Profile, cleaning: Cleaning
-) -> Floats | float:
+def _leakage(lines: Floats, bins: Bins, profile: Profile) -> Floats:
     """The mean of a rectangular window's sidelobes, which reach across the band."""
-    if not cleaning.search.leakage:
-        return 0.0
     size = profile.spectrum.fft_size
-    with np.errstate(divide="ignore"):
-        share = 1 / (2 * size * profile.window_length * np.sin(np.pi * np.arange(size) / size) ** 2)
-    share[0] = 0
+    share = np.zeros(size)
+    share[1:] = 0.5 / (
+        size * profile.window_length * np.sin(np.pi * np.arange(1, size) / size) ** 2
+    )
     spread = np.zeros((len(lines), size))
     spread[:, bins] = lines
+    if not profile.digitizer.sample.is_complex:
+        spread[:, -bins] = lines
     return np.fft.irfft(np.fft.rfft(spread) * np.fft.rfft(share), size)[:, bins]
-
-
-def _smooth_mean(rows: Floats, quiet: Mask, bins: NDArray[np.int64], guess: Floats) -> Floats:
-    """The stiffest curve that the quiet bins' means scatter round no more than they should."""
-    count = quiet.sum(axis=0)
-    mean = np.where(quiet, rows, 0).sum(axis=0) / np.maximum(count, 1)
-    seen = (count > min(0.02 * len(rows), 8)) & (mean > 0)
-    if seen.sum() < FEWEST_BINS // 2:
-        return guess
-    # Each quiet bin tells the scatter through its difference from the next but one.
-    ratio = np.where(quiet & seen, rows / (mean if len(rows) > 8 else guess).clip(NO_FLOOR), np.nan)
-    steps = np.abs(ratio[:, 2:] - ratio[:, :-2])
-    steps = steps[np.isfinite(steps)]
-    variance = max(np.pi / 4 * steps.mean() ** 2 if len(steps) else 0, NO_FLOOR)
-
-    places = bins[seen] - bins[0]
-    weights, level = np.zeros((2, bins[-1] - bins[0] + 1))
-    weights[places], level[places] = count[seen] / count.max(), np.log(mean[seen])
-    allowed = variance / count.max() * (len(places) + 4 * np.sqrt(2 * len(places)))
-    fit = np.full(len(level), np.average(level, weights=weights))
-    for stiffness in STIFFNESSES:
-        if weights @ (level - fit) ** 2 <= allowed:
-            break
-        fit = _whittaker(level, weights, stiffness)
-    return np.exp(fit[bins - bins[0]])
-
-
-def _whittaker(values: Floats, weights: Floats, stiffness: float) -> Floats:
-    """Least squares with a penalty on second differences."""
-    rows = np.full(len(values) - 2, stiffness)
-    bands = [np.convolve(rows, terms) for terms in ([1, 4, 1], [-2, -2, 0], [1, 0, 0])]
-    bands[0] += weights
-    return solveh_banded(np.array(bands), weights * values, lower=True)

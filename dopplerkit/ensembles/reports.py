@@ -10,8 +10,8 @@ def warn_if_mostly_clutter(clutter: int, wind: int) -> None:
     """Given how many rays were left out as clutter, and how many showed wind."""
     if clutter > wind:
         warn(
-            f"cleaning took {clutter / (clutter + wind):.0%} of the lines for glare, blades or hard "
-            f"targets; if they are light wind, raise cleaning.solid_db or don't clean"
+            f"cleaning took {clutter / (clutter + wind):.0%} of the lines for glare, blades or "
+            f"hard targets; if they are light wind, raise cleaning.solid_db or don't clean"
         )
 
 

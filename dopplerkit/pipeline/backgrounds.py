@@ -66,7 +66,7 @@ def sample_spectra(
     backend: str = "auto",
     threads: int | None = None,
 ) -> list[Cube]:
-    """Stretches of (ray, gate, bin) spectra, spread evenly over the source if its length is known."""
+    """Stretches of (ray, gate, bin) spectra, spread over the source if its length is known."""
     count, wanted = source.count, survey_rays(profile)
     if isinstance(source, Samples):
         count = None if count is None else count // profile.ray_length

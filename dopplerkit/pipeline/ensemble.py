@@ -61,6 +61,7 @@ def ensemble(
         overrides,
         spectra=True,
         moments=False,
+        background=background,
         start_time=start_time,
         pointing=pointing,
         backend=backend,
@@ -68,7 +69,7 @@ def ensemble(
         device=device,
         **reading,
     )
-    job = Gathering(rays, period, clean, background, recipe, cell_size)
+    job = Gathering(rays, period, clean, recipe, cell_size)
     with (
         Campaign(
             output, overwrite=overwrite, workers=workers, scheduler=scheduler, progress=progress

@@ -1,10 +1,8 @@
 """One worker's part of ``ensemble``: some rays of one input, to sums by period."""
 
-import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,9 +18,9 @@ from dopplerkit.ensembles.dataset import LINES, SPECTRA, VELOCITIES, Shape
 from dopplerkit.errors import InputError, check_choice, warn
 from dopplerkit.formats.reader import blaming
 from dopplerkit.periods import parse_period
-from dopplerkit.pipeline.backgrounds import read_background, sample_spectra, survey_background
-from dopplerkit.pipeline.campaign.task import here
+from dopplerkit.pipeline.backgrounds import sample_spectra
 from dopplerkit.pipeline.rays import Portion, Recipe, ray_pieces
+from dopplerkit.pipeline.rays.background import background_of
 from dopplerkit.pipeline.rays.capture import open_capture
 from dopplerkit.quality import Quality
 
@@ -37,7 +35,6 @@ class Gathering:
     rays: Recipe
     period: str
     clean: bool
-    background: Any
     recipe: str
     cell_size: float | None
 
@@ -45,11 +42,8 @@ class Gathering:
         parse_period(self.period)
         check_choice("recipe", self.recipe, RECIPES)
         check_cell_size(self.cell_size)
-        thread_count(self.rays.threads)
         if self.recipe == PUBLISHED and not self.clean:
             raise InputError(f"--recipe {PUBLISHED} is a way to clean, and --no-clean forbids that")
-        if isinstance(self.background, str | os.PathLike) and not is_auto(self.background):
-            object.__setattr__(self, "background", Path(self.background).absolute())
 
     def gatherer(self, shape: Shape) -> Periodic:
         if shape.holds == VELOCITIES or shape.profile is None:
@@ -60,8 +54,7 @@ class Gathering:
 
             kind = Published
         rays = self.rays
-        threads = thread_count(here().threads if rays.threads is None else rays.threads)
-        machine = Machine(rays.backend, threads, rays.device)
+        machine = Machine(rays.backend, thread_count(rays.threads_here), rays.device)
         return kind(shape.profile, self.period, machine, clean=self.clean)
 
 
@@ -72,7 +65,7 @@ def gather(job: Gathering, portion: Portion) -> Iterator[Any]:
     if "time" not in first.variables or first["time"].dtype.kind != "M":
         raise InputError(f"{portion.path}: its rays have no times")
     yield (shape := Shape.of(first, job.cell_size))
-    if shape.holds != SPECTRA and (job.background is not None or job.recipe == PUBLISHED):
+    if shape.holds != SPECTRA and (job.rays.background is not None or job.recipe == PUBLISHED):
         raise InputError(
             f"{portion.path}: has no spectra for --background or --recipe to work on; "
             f"give the raw data, or 'process' it with --spectra"
@@ -89,25 +82,16 @@ def gather(job: Gathering, portion: Portion) -> Iterator[Any]:
 
 
 def _background(job: Gathering, portion: Portion, *, own: bool) -> Any:
-    """One for the whole input, however that is portioned. None leaves the rays' own in use."""
-    key, kept = (job, portion.path), here().kept
-    if "background" in kept and kept["background"][0] == key and isinstance(portion.path, Path):
-        return kept["background"][1]
-    background, machine = job.background, {"backend": job.rays.backend, "threads": job.rays.threads}
     with open_capture(job.rays, portion) as capture, blaming(portion.path):
         assert not isinstance(capture, xr.Dataset)
-        source, profile = capture.source, capture.profile
-        if isinstance(background, Path):
-            background = read_background(background, job.rays.options, profile)
-        if job.recipe == PUBLISHED:
-            from dopplerkit.ensembles.published import Calibration
+        if job.recipe != PUBLISHED:
+            return background_of(replace(job.rays, clean=job.clean), capture, has_own=own)
+        from dopplerkit.ensembles.published import Calibration
 
-            given = None if is_auto(background) else background
-            background = Calibration.of(sample_spectra(source, profile, **machine), profile, given)
-        elif is_auto(background) or (background is None and job.clean and not own):
-            background = survey_background(source, profile, **machine)
-    kept["background"] = (key, background)
-    return background
+        auto = is_auto(job.rays.background)
+        given = None if auto else background_of(job.rays, capture, has_own=own)
+        stretches = sample_spectra(capture.source, capture.profile, backend=job.rays.backend)
+        return Calibration.of(stretches, capture.profile, given)
 
 
 def _add(gatherer: Periodic, rays: xr.Dataset, shape: Shape, origin: object) -> Any:
@@ -126,7 +110,8 @@ def _add(gatherer: Periodic, rays: xr.Dataset, shape: Shape, origin: object) -> 
         snr = rays["snr"].broadcast_like(velocity).values if "snr" in rays else np.nan
         gatherer.add_velocities(where, velocity.values, snr)
     elif shape.holds == LINES:
-        gatherer.add_estimates(where, *(rays[name].values for name in OF_A_LINE))
+        found = (rays[name].values for name in OF_A_LINE)
+        gatherer.add_estimates(where, *found, cleaned="velocity_uncleaned" in rays)
     else:
         gatherer.add_spectra(_usable(rays), time, labels, beams, _own_background(rays, gatherer))
     return time[-1]

@@ -2,7 +2,8 @@
 
 A tapered window and a Gaussian pulse each add a fixed variance. The sidelobes of a rectangular
 window add more the further a line is followed, which depends on the noise. There the estimator is
-calibrated on made lines instead.
+calibrated on made lines instead; and so it is for the widths of single pulsed rays, which noise
+inflates.
 """
 
 from collections.abc import Callable
@@ -16,9 +17,11 @@ from dopplerkit.profile.schema import Profile
 
 Floats = NDArray[np.float64]
 
-SNR_DB = np.arange(-30.0, 31.0, 5.0)
-WIDTHS = np.array([0, 0.3, 0.6, 1, 1.6, 2.5])  # of the wind, over the window's resolution
-TRIALS = 64
+Estimator = Callable[[NDArray[np.float32]], Results]  # whose spectra, if any, are the lines
+
+SNR_DB = np.arange(-27.5, 18, 2.5)
+WIDTHS = np.array([0, 0.12, 0.2, 0.3, 0.5, 0.9, 1.8])  # of the wind, over the window's resolution
+TRIALS = 128
 
 
 def resolution(profile: Profile) -> float:
@@ -45,14 +48,12 @@ def window_variance(profile: Profile) -> float:
 class Broadening:
     """Gives the variance of the wind in the probe volume, from that of the measured line."""
 
-    def __init__(
-        self, profile: Profile, estimate: Callable[[NDArray[np.float32]], Results]
-    ) -> None:
+    def __init__(self, profile: Profile, estimate: Estimator, *, lines: bool) -> None:
         self._fixed = pulse_variance(profile) + window_variance(profile)
         self._winds = (WIDTHS * resolution(profile)) ** 2
         self._table = None
-        if profile.spectrum.window == "boxcar":
-            self._table = _calibrate(profile, self._winds, estimate)
+        if profile.spectrum.window == "boxcar" or (profile.pulse and not lines):
+            self._table = [_calibrate(profile, wind, estimate) for wind in self._winds]
 
     def __call__(self, measured: Floats, snr: Floats) -> Floats:
         if self._table is None:
@@ -65,48 +66,53 @@ class Broadening:
         return self._winds[upper - 1] + (measured - low) * slope
 
 
-def _calibrate(
-    profile: Profile, winds: Floats, estimate: Callable[[NDArray[np.float32]], Results]
-) -> list[tuple[Floats, Floats]]:
-    """For each wind's variance, the SNRs that were found and the mean squared widths."""
-    random, gates = np.random.default_rng(0), profile.gates.count if profile.gates else 1
-    curves = []
-    for wind in winds:
-        made = _made_spectra(profile, wind, random).reshape(-1, profile.bins)
-        cube = np.resize(made, (-(-len(made) // gates), gates, profile.bins))
-        estimates = estimate(cube).estimates.reshape(len(ESTIMATES), -1)[:, : len(made)]
-        width, snr = (
-            estimates[ESTIMATES.index(name)].reshape(len(SNR_DB), TRIALS)
-            for name in ("width", "snr")
-        )
-        found = np.isfinite(width).mean(axis=1) > 0.25
-        if not found.any():
-            curves.append((np.zeros(1), np.full(1, np.nan)))
-            continue
-        curves.append((np.nanmean(snr[found], axis=1), np.nanmean(width[found] ** 2, axis=1)))
-    return curves
+def _calibrate(profile: Profile, wind: float, estimate: Estimator) -> tuple[Floats, Floats]:
+    """The SNRs that are found for a wind of this variance, and the measured variances."""
+    made, gates = _made_spectra(profile, wind), profile.gates.count if profile.gates else 1
+    trials = len(SNR_DB) * TRIALS
+    estimates, _, lines = estimate(np.resize(made, (-(-trials // gates), gates, profile.bins)))
+    centroid, width, snr = (
+        estimates[ESTIMATES.index(name)].ravel()[:trials].reshape(-1, TRIALS)
+        for name in ("centroid", "width", "snr")
+    )
+    # About the true velocity, since the centroids' scatter is part of a measured variance too.
+    true = np.interp(_places(profile), np.arange(profile.bins), profile.velocity)
+    squares = width**2 + (centroid - true) ** 2
+    if lines is not None:
+        lines = lines.reshape(-1, profile.bins)[:trials].reshape(made.shape)
+        of_lines = np.sum(lines * (profile.velocity - true[:, None]) ** 2, axis=-1)
+        squares = np.where(np.isnan(squares), np.nan, of_lines)
+    if not (found := np.isfinite(squares).mean(axis=1) > 0.25).any():
+        return np.zeros(1), np.full(1, np.nan)
+    return np.nanmean(snr[found], axis=1), np.nanmean(squares[found], axis=1)
 
 
-def _made_spectra(
-    profile: Profile, wind: float, random: np.random.Generator
-) -> NDArray[np.float32]:
+def _made_spectra(profile: Profile, wind: float) -> NDArray[np.float32]:
     """(SNR, trial, bin) lines in the middle of the band. In lags, each broadening is a factor."""
     size, bins, window = profile.spectrum.fft_size, profile.bins, window_of(profile)
     lags = np.arange(len(window))
     spread = (wind + pulse_variance(profile)) / (resolution(profile) * len(window)) ** 2
     factors = _overlap(window) * np.exp(-2 * np.pi**2 * spread * lags**2)
     factors[0] /= 2  # each of the others stands for its negative too
-    places = bins / 2 + (np.arange(TRIALS)[:, None] / TRIALS - 0.5) * size / len(window)
+    places = _places(profile)[:, None]
     lines = 2 * np.fft.fft(factors * np.exp(2j * np.pi * places * lags / size), size).real / size
     mean = 1 + 10 ** (SNR_DB[:, None, None] / 10) * bins * lines[:, :bins]
 
     # Padding correlates the noise of neighbouring bins.
     weights = np.sqrt(_overlap(window**2))
-    noise = random.standard_normal((*mean.shape[:2], len(lags), 2)).view(complex)[..., 0]
+    random = np.random.default_rng(0)  # the same noise for each wind
+    noise = random.standard_normal((len(mean), TRIALS // 2, len(lags), 2)).view(complex)[..., 0]
     noise = np.fft.fft(noise * weights, size).real[..., :bins] / np.linalg.norm(weights)
+    noise = np.concatenate([noise, -noise], axis=1)  # so that its first order cancels
     cube_root = 1 / (9 * profile.spectrum.averages)  # Wilson and Hilferty's gamma variable
     scatter = np.maximum(1 - cube_root + np.sqrt(cube_root) * noise, 0.01) ** 3
     return (mean * scatter).astype(np.float32)
+
+
+def _places(profile: Profile) -> Floats:
+    """Of the trials' lines, spread over one bin of a transform that is not padded."""
+    padding = profile.spectrum.fft_size / profile.window_length
+    return profile.bins / 2 + (2 * np.arange(TRIALS) / TRIALS % 1 - 0.5) * padding
 
 
 def _overlap(window: Floats) -> Floats:

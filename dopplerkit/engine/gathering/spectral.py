@@ -1,6 +1,6 @@
 """Spectra, or their moments, gathered by period and cell."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +17,9 @@ from dopplerkit.engine.gathering.broadening import Broadening
 from dopplerkit.engine.gathering.periodic import Lines, Periodic, Rays
 from dopplerkit.engine.gathering.shelving import shelves_of, slow_wind, without_doubtful
 from dopplerkit.engine.gathering.statistics import Shelves, velocity_statistics
-from dopplerkit.engine.gathering.tallies import Floats
+from dopplerkit.engine.gathering.tallies import Floats, Tallies
 from dopplerkit.engine.layout import Layout
+from dopplerkit.engine.search import Search
 from dopplerkit.profile.schema import Profile
 
 BATCH_BINS = 2**21
@@ -45,7 +46,9 @@ class Spectral(Periodic):
     ) -> None:
         super().__init__(period, profile.gates.count if profile.gates else None)
         self.profile, self.settings = profile, (profile, self.period, clean)
-        self._cleaning = Cleaning.of(profile, clean=clean)._replace(keep_solid=True)
+        cleaning = Cleaning.of(profile)._replace(keep_solid=True)
+        self._cleaning = cleaning if clean else cleaning.sparing()
+        self._broadenings: dict[tuple[bool, bool], Broadening] = {}
         self.background, self._machine = background, machine
 
     def warm_up(self) -> None:
@@ -71,32 +74,38 @@ class Spectral(Periodic):
                 shelf = shelves_of(velocity, snr, on_host(quality), self._cleaning)
                 self.add_lines(rays.part(part), Lines(shelf, velocity, width, snr), lines)
 
-    def add_estimates(self, rays: Rays, *estimates: ArrayLike) -> None:
+    def add_estimates(self, rays: Rays, *estimates: ArrayLike, cleaned: bool) -> None:
         """The centroids, widths, SNRs and flags of rays whose spectra are gone."""
         if not len(rays.time):
             return
         velocity, width, snr, quality = (np.reshape(a, (len(rays.time), -1)) for a in estimates)
         quality = without_doubtful(velocity, width, snr, quality, self._cleaning)
         shelf = shelves_of(velocity, snr, quality, self._cleaning)
-        self._add(rays, Lines(shelf, velocity, width, snr))
+        for tallies, _, _ in self._add(rays, Lines(shelf, velocity, width, snr)):
+            tallies.plain |= not cleaned
 
     def __getstate__(self) -> dict[str, Any]:
-        rebuilt = ("_backend", "_cleaner", "_broadening")
+        rebuilt = ("_backend", "_cleaner")
         return {name: value for name, value in vars(self).items() if name not in rebuilt}
 
     @cached_property
     def _backend(self) -> Backend:
         name, threads, device = self._machine
-        layout, search = Layout.of(self.profile), self._cleaning.search
+        layout, search = Layout.of(self.profile), Search.of(self.profile)
         return make_backend(name, layout, search, threads=threads, device=device)
 
     @cached_property
     def _cleaner(self) -> Cleaner:
         return Cleaner(self.profile, self._backend, self._cleaning, self.background)
 
-    @cached_property
-    def _broadening(self) -> Broadening:
-        return Broadening(self.profile, self._backend.moments)
+    def _broadening(self, tallies: Tallies) -> Broadening:
+        """Of the estimator that measured these lines."""
+        kind = plain, lines = tallies.plain, bool(tallies.bins)
+        if kind not in self._broadenings:
+            cleaned = partial(self._backend.clean, cleaning=self._cleaning.sparing(), lines=lines)
+            estimate = self._backend.moments if plain else cleaned
+            self._broadenings[kind] = Broadening(self.profile, estimate, lines=lines)
+        return self._broadenings[kind]
 
     def add_lines(self, rays: Rays, lines: Lines, shares: Array) -> None:
         for tallies, which, rows in self._add(rays, lines, self.profile.bins):
@@ -120,5 +129,6 @@ class Spectral(Periodic):
             place = ((fields["velocity"] - search.first_velocity) / step + 0.5) % bins - 0.5
             fields["velocity"] = search.first_velocity + step * place
         filtered = fields["variance_filtered"]
-        in_probe = self._broadening(fields["variance_unfiltered"] - filtered, fields["snr"])
+        broadening = self._broadening(shelves.tallies)
+        in_probe = broadening(fields["variance_unfiltered"] - filtered, fields["snr"])
         return fields | {"variance_unfiltered": np.maximum(filtered + in_probe, 0)}

@@ -29,6 +29,7 @@ class Tallies:
         self.series = np.zeros((0, SERIES, BLOCKS))
         self.totals = np.zeros((0, TOTALS))
         self.spectra = np.zeros((0, bins))
+        self.plain = False  # whether the widths are the plain estimator's
         self._level = 0  # a block lasts 2**level nanoseconds
         self._ends: tuple[int, int] | None = None  # the first and the last time
 
@@ -83,6 +84,7 @@ class Tallies:
         if other._ends is None:
             return
         self._cover(*other._ends)
+        self.plain |= other.plain
         rows, used = self._rows(other.keys), len(other.keys)
         self.series[rows] += other._regrouped(self._level, self._first_block)[:used]
         self.totals[rows] += other.totals[:used]
