@@ -21,7 +21,9 @@ main()
 
 def command(*arguments, program=("-m", "dopplerkit"), **options):
     line = [sys.executable, *program, *map(str, arguments)]
-    return subprocess.run(line, check=True, capture_output=True, text=True, **options).stdout
+    run = subprocess.run(line, capture_output=True, text=True, **options)
+    assert run.returncode == 0, run.stderr
+    return run.stdout
 
 
 def process(path, *more, **options):

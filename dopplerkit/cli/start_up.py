@@ -2,7 +2,8 @@
 
 import atexit
 import gc
-import sys
+
+from dopplerkit.hiding import hide
 
 # Where these are installed, xarray imports them just to see that our arrays are none of theirs.
 UNUSED_ARRAYS = ("dask", "pint", "sparse")
@@ -10,6 +11,6 @@ UNUSED_ARRAYS = ("dask", "pint", "sparse")
 
 def start_quickly() -> None:
     for name in UNUSED_ARRAYS:
-        sys.modules.setdefault(name, None)  # type: ignore[arg-type]  # as if not installed
+        hide(name)
     gc.set_threshold(20_000)  # importing makes half a million objects, and hardly any garbage
     atexit.register(gc.freeze)  # nor need they be searched once more at the end

@@ -35,6 +35,8 @@ class NetcdfWriter:
             if first:
                 self._lay_out(piece)
             for name, variable in piece.variables.items():
+                if _is_labels(name, variable):
+                    continue
                 if first or "time" in variable.dims:
                     place = tuple(
                         slice(self._length, self._length + rows) if dim == "time" else slice(None)
@@ -56,6 +58,9 @@ class NetcdfWriter:
         for dim, size in piece.sizes.items():
             self._root.createDimension(str(dim), None if dim == "time" else size)
         for name, variable in piece.variables.items():
+            if _is_labels(name, variable):
+                self._add_labels(str(name), variable)
+                continue
             stored = _stored(
                 np.empty(0, variable.dtype) if variable.dtype != object else variable.values
             )
@@ -71,6 +76,18 @@ class NetcdfWriter:
             )
             created.set_auto_maskandscale(False)
             created.setncatts(_attributes(variable.attrs | _implied_attrs(name, piece)))
+
+    def _add_labels(self, name: str, variable: xr.Variable) -> None:
+        """CF allows a coordinate of text only as an array of characters."""
+        labels = np.strings.encode(variable.values.astype(str), "utf-8")
+        length = self._root.createDimension(f"{name}_length", labels.itemsize)
+        created = self._root.createVariable(name, "S1", (name, length.name))
+        created[:] = labels.view("S1").reshape(len(labels), labels.itemsize)
+        created.setncatts(_attributes(variable.attrs) | {"_Encoding": "utf-8"})
+
+
+def _is_labels(name: object, variable: xr.Variable) -> bool:
+    return variable.dims == (name,) and variable.dtype.kind in "UOT"
 
 
 @contextmanager

@@ -3,6 +3,8 @@
 import os
 import signal
 import socket
+import subprocess
+import sys
 import time
 
 import pytest
@@ -63,11 +65,26 @@ def test_a_killed_worker_changes_nothing(cluster, captures):
 
 
 @pytest.mark.usefixtures("small_portions")
-def test_one_capture_is_split_for_local_workers(captures):
+def test_one_capture_is_split(cluster, captures):
     path, fractions = captures / "run_0.bin", []
-    shared = dk.process(path, workers=1, progress=fractions.append, **OPTIONS)
+    address = cluster.scheduler_address
+    shared = dk.process(path, scheduler=address, progress=fractions.append, **OPTIONS)
     assert fractions[-2:] == [0.5, 1]
     xr.testing.assert_identical(shared, dk.process(path, **OPTIONS))
+
+
+def test_local_workers_from_the_shell(captures, cw, tmp_path):
+    flags = ["--profile", cw, "--backend", "reference", "--spectra", "--workers", "1"]
+    line = [sys.executable, "-m", "dopplerkit", "process", captures, *flags]
+    run = subprocess.run([*line, "-o", tmp_path / "a.nc"], capture_output=True, text=True)
+    assert (run.returncode, run.stderr.count("\n")) == (0, 1), run.stderr
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "a.nc"), dk.process(captures, **OPTIONS))
+
+
+def test_without_dask_the_extra_is_named(captures, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(dk.MissingExtraError, match="'dask' extra"):
+        dk.process(captures, workers=2, **OPTIONS)
 
 
 def test_no_scheduler_is_one_error(captures, monkeypatch):

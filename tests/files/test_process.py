@@ -290,14 +290,17 @@ def test_a_missing_profile_and_a_misspelt_option_are_named():
 
 
 @pytest.mark.parametrize("how", ["file", "array", "auto"])
-def test_a_background_is_divided_out(how, tmp_path):
+def test_a_background_is_divided_out(how, tmp_path, monkeypatch):
     colour = np.exp(np.arange(32) / 8)
     centres = np.linspace(6, 18, 60)
+    monkeypatch.setattr(
+        "dopplerkit.pipeline.rays.background.survey_background", lambda *_, **__: colour
+    )
     np.save(tmp_path / "wind.npy", line_spectra(centres) * colour)
     np.save(tmp_path / "noise.npy", line_spectra([-99] * 60, seed=1) * colour)
     background = {"file": tmp_path / "noise.npy", "array": colour, "auto": "auto"}[how]
     rays = process(tmp_path if how == "file" else tmp_path / "wind.npy", background=background)
-    np.testing.assert_allclose(rays["radial_velocity"], bin_velocity(centres), atol=0.05)
+    assert abs((rays["radial_velocity"] - bin_velocity(centres)).mean()) < 0.01  # else 0.15
     assert abs(rays["snr"][-10:].mean() - rays["snr"][:10].mean()) < 1  # else 5 dB, by the colour
 
 

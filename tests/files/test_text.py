@@ -73,6 +73,11 @@ def test_spellings_of_a_time(spelling, read):
     assert read(f"time;speed\n{spelling};1\n")["time"].iloc[0] == TIMES[0]
 
 
+def test_dates_of_unequal_length(read):
+    table = read("time,speed\n9.3.2024 13:10,1\n14.3.2024 13:10,1\n15.3.2024,1\n")
+    np.testing.assert_array_equal(table["time"][1:], TIMES)
+
+
 def test_a_zone_in_the_heading(read):
     assert read("time (UTC+1),speed\n2024-03-14 14:10,1\n")["time"].iloc[0] == TIMES[0]
 

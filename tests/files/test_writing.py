@@ -35,9 +35,14 @@ def power_curve():
         "count": ("bin", [4, 5, 6]),
         "complete": ("bin", [True, False, True]),
         "aep": ("annual_mean_wind_speed", values(2)),
+        "rows": ("filter", [7, 8]),
         "note": ((), "=1+1"),
     }
-    coords = {"bin": [4.0, 4.5, 5.0], "annual_mean_wind_speed": [4.0, 5.0]}
+    coords = {
+        "bin": [4.0, 4.5, 5.0],
+        "annual_mean_wind_speed": [4.0, 5.0],
+        "filter": ["iced", "østlig"],
+    }
     return describe(xr.Dataset(variables, coords), "power_curve", {})
 
 

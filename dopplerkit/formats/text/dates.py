@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,8 @@ ZONE = re.compile(r"(?:z|utc|gmt)? *(?:([+-])(\d\d?)(?::?(\d\d))?)?", re.ASCII)
 SERIAL_DAYS = (30_000, 60_000)  # 1982 to 2064, as a spreadsheet counts
 SERIAL_EPOCH = 25_569
 SECONDS_IN = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "min": 60, "h": 3600, "hours": 3600}
+
+Coded = tuple[np.ndarray, Any]  # for each cell, its place among the distinct spellings
 
 
 def to_times(cells: pd.Series, date_order: str | None, where: str, unit: str = "") -> np.ndarray:
@@ -74,13 +76,7 @@ def _from_numbers(cells: pd.Series, where: str, unit: str) -> np.ndarray:
 
 def _from_words(cells: pd.Series, date_order: str | None, where: str, zone: int) -> np.ndarray:
     """Days and times of day both repeat, so each spelling is parsed once."""
-    texts = [cell.strip() for cell in cells.to_numpy(object)]
-    parts = DATE_AND_CLOCK.findall("\n".join(texts))
-    if len(parts) != len(texts) or any("\n" in text for text in texts):
-        row = next(i for i, text in enumerate(texts) if not DATE_AND_CLOCK.fullmatch(text))
-        _refuse(cells, row, where, "is not a date and time like 2024-01-31 13:50:00")
-    date_codes, dates = pd.factorize(np.array([date for date, _ in parts], object))
-    clock_codes, clocks = pd.factorize(np.array([clock for _, clock in parts], object))
+    (date_codes, dates), (clock_codes, clocks) = _cut_alike(cells) or _cut_each(cells, where)
 
     of_day = [_nanoseconds(clock, zone) for clock in clocks]
     if None in of_day:
@@ -102,6 +98,30 @@ def _from_words(cells: pd.Series, date_order: str | None, where: str, zone: int)
             _ask_order(cells, int(np.argmax(date_codes == code)), where, list(possible))
     nanoseconds = np.array(days)[date_codes] * 86_400 * SECOND + np.array(of_day)[clock_codes]
     return nanoseconds.astype("datetime64[ns]")
+
+
+def _cut_alike(cells: pd.Series) -> tuple[Coded, Coded] | None:
+    """Dates and clocks, in a third of the time, if every cell parts where the first does."""
+    texts = cells.to_numpy(object).tolist()
+    if not (first := DATE_AND_CLOCK.fullmatch(texts[0])) or (cut := first.start(2)) < 0:
+        return None
+    date_codes, dates = pd.factorize(np.array([text[:cut] for text in texts], object))
+    clock_codes, clocks = pd.factorize(np.array([text[cut:] for text in texts], object))
+    if all(re.fullmatch(r"[^:\s][^:\n]*[ T_]", date) for date in dates) and all(
+        re.fullmatch(r"\d\d?:.*\S", clock) for clock in clocks
+    ):
+        return (date_codes, [date[:-1] for date in dates]), (clock_codes, clocks)
+    return None
+
+
+def _cut_each(cells: pd.Series, where: str) -> tuple[Coded, Coded]:
+    texts = [cell.strip() for cell in cells.to_numpy(object)]
+    parts = DATE_AND_CLOCK.findall("\n".join(texts))
+    if len(parts) != len(texts) or any("\n" in text for text in texts):
+        row = next(i for i, text in enumerate(texts) if not DATE_AND_CLOCK.fullmatch(text))
+        _refuse(cells, row, where, "is not a date and time like 2024-01-31 13:50:00")
+    dates, clocks = np.array(parts, object).T
+    return pd.factorize(dates), pd.factorize(clocks)
 
 
 def _day(text: str, order: str) -> int | None:

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import sys
 import threading
 import time
 from collections import Counter
@@ -12,6 +11,7 @@ from itertools import islice
 from typing import Any
 
 from dopplerkit.errors import BackendError, InputError, require
+from dopplerkit.hiding import reveal
 from dopplerkit.pipeline.campaign.task import BAD_FILE, Place, Work, perform
 
 CONNECT_SECONDS = 10
@@ -28,8 +28,7 @@ class Cluster(ExitStack):
 
     def __init__(self, workers: int | None, scheduler: str | None) -> None:
         super().__init__()
-        if "dask" in sys.modules and sys.modules["dask"] is None:  # the command line hides it
-            del sys.modules["dask"]
+        reveal("dask")
         self._dask = require("distributed", "dask", "--scheduler" if scheduler else "--workers")
         with ExitStack() as stack:
             address = scheduler or stack.enter_context(self._local(workers))
