@@ -15,6 +15,8 @@ DLPACK_CUDA, DLPACK_CUDA_MANAGED = 2, 13
 def is_on_gpu(data: Any) -> bool:
     if isinstance(data, (np.ndarray, bytes, bytearray, memoryview)):
         return False
+    if type(data).__module__ == "cupy":  # its answer by DLPack costs a call to the driver
+        return True
     if hasattr(data, "__dlpack_device__"):
         return data.__dlpack_device__()[0] in (DLPACK_CUDA, DLPACK_CUDA_MANAGED)
     return hasattr(data, "__cuda_array_interface__")

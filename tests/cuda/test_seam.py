@@ -57,6 +57,10 @@ def test_members(installed_cupy, path):
             assert_compatible(ours, member)
 
 
+def test_arrays_are_known_by_their_module(installed_cupy):
+    assert installed_cupy.ndarray.__module__ == "cupy"
+
+
 def test_pointer_attributes(installed_cupy):
     assert installed_cupy.cuda.runtime.PointerAttributes(0, 0, 0, type=1).type == 1
 
