@@ -22,9 +22,9 @@ def vad(beams, scans):
     ranges = 100 + 30 * np.arange(100)
     rays = made.scan(made.even(6, 3, 0.1), made.circle(beams), ranges, "earth", cycles=scans)
     rays = made.spoil(rays, random := np.random.default_rng(0), 0.3)
-    return rays.where(random.random(rays["radial_velocity"].shape) > 0.05)[
-        ["radial_velocity"]
-    ].assign(azimuth=rays["azimuth"], elevation=rays["elevation"])
+    values = rays["radial_velocity"].values
+    values[random.random(values.shape) < 0.05] = np.nan
+    return rays
 
 
 def lstsq_loop(rays, beams):
@@ -46,7 +46,7 @@ def test_a_day_of_five_beams(race, figure, tmp_path, rows, rays_a_second):
     made.table(nacelle(144, rays_a_second)).round(3).to_csv(path, index=False)
     ours, reading = race(
         lambda: dk.wind(path, **INDUCTION),
-        lambda: pd.read_csv(path, parse_dates=["time"]),
+        lambda: pd.read_csv(path),
         rounds=3,
     )
     figure(

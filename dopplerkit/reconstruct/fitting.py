@@ -1,6 +1,8 @@
 """A wind model fitted to the cells of many periods at once, by robust Gauss-Newton."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -9,13 +11,17 @@ from numpy.typing import NDArray
 from dopplerkit.reconstruct.arrays import Floats, Mask
 from dopplerkit.reconstruct.cells import WILD_FLOOR, WILD_SIGMAS, Cells
 from dopplerkit.reconstruct.models import WindModel
-from dopplerkit.reconstruct.normal_equations import Inverse, invert
+from dopplerkit.reconstruct.normal_equations import BLIND, Inverse, invert
 
 MAX_STEPS = 60
 MAX_HALVINGS = 12
-TOLERANCE = 1e-7  # of a step, in the unknowns' scales
+TOLERANCE = 1e-5  # of the last step, in the unknowns' scales
+ROUGH_TOLERANCE, ROUGH_STEPS = 0.2, 8  # enough to tell what is wild
 MAX_DILUTION = 25  # an unknown's error for each m/s of error in the beams; v has 6 at 15°
 MAD_TO_SIGMA = 1.4826
+
+# From the Jacobian, the residual and the weights to a step, and the weights that it was made with.
+Solver = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
@@ -65,18 +71,19 @@ class Fit(NamedTuple):
 
 def fit(problem: Problem, *, robust: bool = True) -> Fit:
     """Plain least squares on the cells that are not wild."""
-    start = _start(problem)
-    usable = np.isfinite(problem.residual(start))  # not below the ground, for one
+    values = _start(problem)
+    usable = np.isfinite(problem.residual(values))  # not below the ground, for one
     whole = problem = replace(problem, weight=problem.weight * usable)
-    values, held, converged = _least_squares(problem, start)
+    jacobian = problem.jacobian(values, problem.residual(values))
+    held = _held(problem, jacobian)
     has_spare = np.count_nonzero(problem.weight, axis=-1) >= 2 * (~held).sum(-1) + 2
-    suspect = has_spare & (np.abs(problem.residual(values)) > WILD_FLOOR).any(-1)
-    if robust and suspect.any():
-        weight = problem.weight.copy()
-        weight[suspect] *= _tame(problem.take(suspect), start[suspect], held[suspect])
-        problem = replace(problem, weight=weight)
-        again = _least_squares(problem.take(suspect), start[suspect])
-        values[suspect], held[suspect], converged[suspect] = again
+    if robust and has_spare.any():
+        values[has_spare], tame = _tame(problem.take(has_spare), values[has_spare], held[has_spare])
+        problem = replace(problem, weight=problem.weight.copy())
+        problem.weight[has_spare] *= tame
+        held = _held(problem, jacobian)
+        values = np.where(held, problem.setting("start"), values)
+    values, converged = _descend(problem, values, held, _plain, TOLERANCE, MAX_STEPS)
     jacobian = problem.jacobian(values, problem.residual(values))
     inverse = invert(jacobian * ~held[:, None], problem.weight)
     determined = _determined(inverse) & converged[:, None]
@@ -88,7 +95,8 @@ def _start(problem: Problem) -> Floats:
     start = np.tile(problem.setting("start").astype(np.float64), (len(problem.weight), 1))
     along = problem.beam[..., 0]
     facing = (np.abs(along) > 0.3) & (problem.weight > 0)
-    start[:, 0] = _median(problem.velocity / np.where(facing, along, 1), facing)
+    speeds = np.sort(np.divide(problem.velocity, along, where=facing, out=np.inf + along), axis=-1)
+    start[:, 0] = np.where(facing.any(-1), speeds[np.arange(len(start)), facing.sum(-1) // 2], 0)
     return start
 
 
@@ -96,61 +104,80 @@ def _determined(inverse: Inverse) -> Mask:
     return inverse.determined & (np.diagonal(inverse.covariance, 0, -2, -1) <= MAX_DILUTION**2)
 
 
-def _least_squares(problem: Problem, start: Floats) -> tuple[Floats, Mask, Mask]:
-    values, rows = start.copy(), np.arange(len(start))
-    jacobian = problem.jacobian(start, problem.residual(start))
-    held = problem.setting("optional") & ~_determined(invert(jacobian, problem.weight))
-    for _ in range(MAX_STEPS):
-        step = _step(problem, values[rows], held[rows], problem.weight)
-        values[rows] += step
-        moving = np.abs(step / problem.setting("scale")).max(-1) > TOLERANCE
-        rows, problem = rows[moving], problem.take(moving)
+def _held(problem: Problem, jacobian: Floats) -> Mask:
+    return problem.setting("optional") & ~_determined(invert(jacobian, problem.weight))
+
+
+def _descend(
+    problem: Problem, start: Floats, held: Mask, solve: Solver, tolerance: float, steps: int
+) -> tuple[Floats, Mask]:
+    """Gauss and Newton's steps, each fit until its own are small; and whether they became so."""
+    values, rows, scale = start.copy(), np.arange(len(start)), problem.setting("scale")
+    residual = problem.residual(values)
+    for _ in range(steps):
+        jacobian = problem.jacobian(values[rows], residual) * ~held[rows, None]
+        step, weight = solve(jacobian, residual, problem.weight)
+        values[rows], residual = _downhill(problem, values[rows], step * scale, residual, weight)
+        moving = np.abs(step).max(-1) > tolerance
+        if not moving.all():
+            rows, problem, residual = rows[moving], problem.take(moving), residual[moving]
         if not len(rows):
             break
-    return values, held, ~np.isin(np.arange(len(start)), rows)
+    return values, ~np.isin(np.arange(len(start)), rows)
 
 
-def _step(problem: Problem, values: Floats, held: Mask, weight: Floats) -> Floats:
-    """One of Gauss and Newton's, halved until the misfit does not grow."""
-    residual = problem.residual(values)
-    inverse = invert(problem.jacobian(values, residual) * ~held[:, None], weight)
-    step = inverse.solve(residual) * problem.setting("scale")
+def _downhill(
+    problem: Problem, values: Floats, step: Floats, residual: Floats, weight: Floats
+) -> tuple[Floats, Floats]:
+    """Take a step, halved until the misfit does not grow. Gives the values and their residual."""
     allowed = np.sum(weight * residual**2, -1) * (1 + 1e-9) + 1e-18
     for _ in range(MAX_HALVINGS):
-        worse = ~(np.sum(weight * problem.residual(values + step) ** 2, -1) <= allowed)
+        after = problem.residual(values + step)
+        worse = ~(np.sum(weight * after**2, -1, keepdims=True) <= allowed[:, None])
         if not worse.any():
             break
-        step[worse] /= 2
-    return np.where(worse[:, None], 0, step)
+        step = np.where(worse, step / 2, step)
+    return np.where(worse, values, values + step), np.where(worse, residual, after)
 
 
-def _tame(problem: Problem, values: Floats, held: Mask) -> Mask:
-    """Which cells are not wild: Huber's weights come near the wind, then Tukey's let go."""
-    present = kept = problem.weight > 0
-    unknowns = (~held).sum(-1)
-    for weighting in 4 * [_huber] + 4 * [_tukey]:
-        size = np.abs(problem.residual(values))
-        # A fit passes through as many cells as it has unknowns, which say nothing of the noise.
-        sigma = MAD_TO_SIGMA * _median(size, kept, skip=unknowns)
-        size /= np.maximum(sigma, WILD_FLOOR / WILD_SIGMAS)[:, None]
-        kept = present & (size < 3) if weighting is _tukey else present
-        values = values + _step(problem, values, held, problem.weight * weighting(size))
+def _plain(jacobian: Floats, residual: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    return invert(jacobian, weight).solve(residual), weight
+
+
+def _tame(problem: Problem, values: Floats, held: Mask) -> tuple[Floats, Mask]:
+    """A fit that wild cells don't move, and the others: Huber's weights first, then Tukey's."""
+    for is_tukey in (False, True):
+        solve = partial(_reweighted, is_tukey=is_tukey)
+        values, _ = _descend(problem, values, held, solve, ROUGH_TOLERANCE, ROUGH_STEPS)
     size = np.abs(problem.residual(values))
-    limit = WILD_SIGMAS * MAD_TO_SIGMA * _median(size, kept, skip=unknowns)
-    return size <= np.maximum(limit, WILD_FLOOR)[:, None]
+    sigma = _sigma(size, problem.weight > 0, (~held).sum(-1), trim=True)
+    return values, size <= WILD_SIGMAS * sigma
 
 
-def _huber(size: Floats) -> Floats:
-    return 1 / np.maximum(size, 0.2)
+def _reweighted(
+    jacobian: Floats, residual: Floats, weight: Floats, *, is_tukey: bool
+) -> tuple[Floats, Floats]:
+    """A robust step of the linear problem, and the weights that it ended with."""
+    size, unknowns = np.abs(residual), jacobian.any(-2).sum(-1)
+    ridge = BLIND**2 * weight.sum(-1)[:, None, None] * np.eye(jacobian.shape[-1])
+    for _ in range(3):
+        size = size / _sigma(size, weight > 0, unknowns, trim=is_tukey)
+        share = np.maximum(1 - (size / 4) ** 2, 0) ** 2 if is_tukey else 0.2 / np.maximum(size, 0.2)
+        weighted = (jacobian * (weight * share)[..., None]).mT
+        step = np.linalg.solve(weighted @ jacobian + ridge, weighted @ residual[..., None])
+        size = np.abs(residual - (jacobian @ step)[..., 0])
+    return step[..., 0], weight * share
 
 
-def _tukey(size: Floats) -> Floats:
-    return np.maximum(1 - (size / 3.5) ** 2, 0) ** 2
+def _sigma(size: Floats, present: Mask, unknowns: Any, *, trim: bool) -> Floats:
+    """The scatter (fit, 1) from the median residual; with ``trim``, of those within 3 sigmas.
 
-
-def _median(values: Floats, where: Mask, skip: Any = 0) -> Floats:
-    """Of each row, without its ``skip`` smallest; 0 for an empty one."""
-    count = where.sum(-1)
-    middle = np.clip((count + skip) // 2, 0, np.maximum(count - 1, 0))
-    ordered = np.sort(np.where(where, values, np.inf), axis=-1)
-    return np.where(count > 0, ordered[np.arange(len(values)), middle], 0)
+    A fit can pass through as many cells as it has unknowns, which say nothing of the noise.
+    """
+    ordered = np.sort(np.where(present, size, np.inf), axis=-1)
+    count = present.sum(-1)
+    for _ in range(3 if trim else 1):
+        median = ordered[np.arange(len(size)), np.minimum((count + unknowns) // 2, count - 1)]
+        sigma = np.maximum(MAD_TO_SIGMA * median, WILD_FLOOR / WILD_SIGMAS)[:, None]
+        count = np.count_nonzero(ordered < 3 * sigma, axis=-1)
+    return sigma

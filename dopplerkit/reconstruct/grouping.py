@@ -50,10 +50,13 @@ def find_periods(rays: Rays, period: np.timedelta64) -> tuple[Indices, Times]:
     return starts, time[starts]
 
 
-def chunks(rays: Rays, starts: Indices, gates: int = 0) -> Iterator[tuple[Rays, Indices]]:
-    """Whole groups of rays, a few at a time, with the first ray of each."""
+def chunks(rays: Rays, starts: Indices, cost: float = 0) -> Iterator[tuple[Rays, Indices]]:
+    """Whole groups of rays, a few at a time, with the first ray of each.
+
+    A ray counts as ``cost`` values; by default, as its gates.
+    """
     ends = np.append(starts[1:], len(rays.time))
-    sizes = (ends - starts) * max(gates, rays.velocity.shape[1])
+    sizes = np.ceil((ends - starts) * (cost or rays.velocity.shape[1])).astype(np.intp)
     first = 0
     while first < len(starts):
         # Groups are padded to the largest, which therefore sets how many fit.

@@ -15,7 +15,7 @@ from dopplerkit.errors import InputError
 from dopplerkit.reconstruct.arrays import Floats, Indices, Mask, run_lengths, run_numbers
 from dopplerkit.reconstruct.grouping import chunks, clusters, range_labels
 from dopplerkit.reconstruct.rays import BY_GATE, BY_RAY, Rays
-from dopplerkit.reconstruct.scans import SAME_CONE
+from dopplerkit.reconstruct.scans import SAME_CONE, elevations
 
 VERTICAL = np.sin(np.deg2rad(89))
 MAX_HEIGHTS = 20_000
@@ -45,16 +45,25 @@ class Cone:
 
     def levelled(self, *, nearest: bool = False) -> Iterator[Levelled]:
         """A few groups at a time. Interpolating smooths, so variances take the ``nearest`` gate."""
-        for rays, starts in chunks(self.rays, self.starts, len(self.ranges)):
-            off_cone = np.abs(_elevation(rays) - self.elevation) > SAME_CONE
-            if not off_cone.any() and np.array_equal(rays.gates, self.ranges):  # type: ignore[arg-type]
-                offered = run_lengths(starts, len(rays.time))[:, None] * np.ones(len(self.ranges))
-            else:
-                rays, covered = self._resampled(rays, off_cone, nearest)
-                offered = np.add.reduceat(covered, starts, dtype=np.float64)
+        gates = self.rays.gates
+        if (
+            gates is not None
+            and np.array_equal(gates, self.ranges)
+            and _on_cone(self.rays, self.elevation).all()
+        ):
+            cost = 1 if nearest else 0.2  # the kernel of the wind makes no copies
+            for rays, starts in chunks(self.rays, self.starts, cost * len(gates)):
+                size = run_lengths(starts, len(rays.time))
+                yield Levelled(rays, starts, size[:, None] * np.ones(len(gates)))
+            return
+        for rays, starts in chunks(
+            self.rays, self.starts, max(len(self.ranges), self.rays.range.shape[1])
+        ):
+            rays, covered = self._resampled(rays, nearest)
+            offered = np.add.reduceat(covered, starts, dtype=np.float64)
             yield Levelled(rays, starts, offered)
 
-    def _resampled(self, rays: Rays, off_cone: Mask, nearest: bool) -> tuple[Rays, Mask]:
+    def _resampled(self, rays: Rays, nearest: bool) -> tuple[Rays, Mask]:
         shape = len(rays.time), len(self.ranges)
         gate, other, share = np.full(shape, -1), np.zeros(shape, np.intp), np.zeros(shape)
         if rays.gates is None:
@@ -64,7 +73,7 @@ class Cone:
         else:
             known = np.flatnonzero(np.isfinite(rays.gates))
             gate[:] = known[np.abs(rays.gates[known] - self.ranges[:, None]).argmin(1)]
-        if off_cone.any():
+        if (off_cone := ~_on_cone(rays, self.elevation)).any():
             found = self._bracket(rays.take(off_cone), nearest)
             gate[off_cone], other[off_cone], share[off_cone] = found
 
@@ -105,7 +114,7 @@ class Cone:
 def find_cones(rays: Rays, starts: Indices) -> list[Cone]:
     """The groups of rays, sorted by the elevation that most of their leaning beams have."""
     rays.check_range("a profile by height")
-    elevation = _elevation(rays)
+    elevation = elevations(rays.beam)
     group = run_numbers(starts, len(elevation))
     leaning = np.where(is_vertical(rays.beam), np.nan, elevation)
     main = np.fmin.reduceat(leaning, starts)
@@ -131,7 +140,7 @@ def _cone(groups: Indices, rays: Rays, starts: Indices, measured: float) -> Cone
         tables |= {name: np.repeat(a, gates, 0) for name, a in rays.arrays(*BY_RAY).items()}
         flat = replace(rays, range=np.broadcast_to(1.0, (rays.velocity.size, 1)), **tables)
         return Cone(groups, flat, starts * gates, 0.0, np.ones(1))
-    on_cone = np.abs(_elevation(rays) - elevation) <= SAME_CONE
+    on_cone = _on_cone(rays, elevation)
     ranges = _ranges(rays, on_cone if on_cone.any() else ~on_cone)
     if len(ranges) > MAX_HEIGHTS:
         raise InputError(f"the rays have {len(ranges):,} ranges; the limit is {MAX_HEIGHTS:,}")
@@ -158,5 +167,6 @@ def is_vertical(beam: Floats) -> Mask:
     return beam[:, 2] > VERTICAL
 
 
-def _elevation(rays: Rays) -> Floats:
-    return np.rad2deg(np.arcsin(np.clip(rays.beam[:, 2], -1, 1)))
+def _on_cone(rays: Rays, elevation: float) -> Mask:
+    low, high = np.sin(np.deg2rad(np.clip(elevation + np.array([-1, 1]) * SAME_CONE, -90, 90)))
+    return (rays.beam[:, 2] >= low) & (rays.beam[:, 2] <= high + 1e-6)

@@ -48,7 +48,7 @@ def compare_sides(cells: Cells, found: Fit) -> Columns:
 
 
 def _telling(cells: Cells, found: Fit) -> Floats:
-    """The cells' weights. A whole beam that the fit left out tells of a wake, unless it is still."""
+    """Weights in which a whole beam that the fit left out counts too, as a sign of a wake."""
     is_mean = (
         (cells.count >= LEAST_COUNT) | np.isfinite(cells.filtered) | np.isfinite(cells.unfiltered)
     )

@@ -48,7 +48,7 @@ class WindModel:
         """Radial velocities (fit, cell) for the unknowns' values (fit, unknown)."""
         named = {name: values[:, [place]] for place, name in enumerate(self.unknowns)}
         with np.errstate(all="ignore"):  # the fit leaves out points where the model has no value
-            u, v, w = self.wind(*np.moveaxis(position, -1, 0), **named)
+            u, v, w = self.wind(position[..., 0], position[..., 1], position[..., 2], **named)
             return beam[..., 0] * u + beam[..., 1] * v + beam[..., 2] * w
 
 

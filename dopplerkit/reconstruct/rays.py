@@ -184,5 +184,7 @@ def _beams(dataset: xr.Dataset, layout: _Layout, frame: str) -> Floats:
         )
     azimuth, elevation = layout.by_ray("azimuth"), layout.by_ray("elevation")
     first = run_starts(azimuth, elevation)  # a table repeats them for each range
+    if len(first) == len(azimuth):
+        return beam_vectors(azimuth, elevation, frame)
     beam = beam_vectors(azimuth[first], elevation[first], frame)
     return np.repeat(beam, run_lengths(first, len(azimuth)), axis=0)

@@ -69,7 +69,7 @@ def _unmarked(rays: Rays) -> Indices:
     if len(looks) == 1:
         return looks
     beam = rays.beam[looks]
-    steps = np.linalg.norm(np.diff(beam, axis=0), axis=1)
+    steps = np.sqrt(np.diff(beam, axis=0) ** 2 @ np.ones(3))
     # A sweeping beam need not hit the same azimuths again, but comes within half a step of one.
     # Rays that share a time may be in any order, so their steps say nothing.
     near = 0.55 * np.quantile(steps, 0.05, method="lower")
@@ -78,9 +78,13 @@ def _unmarked(rays: Rays) -> Indices:
     return looks[_returns(beam, reach, is_pause[looks] | _new_cones(beam))]
 
 
+def elevations(beam: Floats) -> Floats:
+    return np.rad2deg(np.arcsin(np.clip(beam[:, 2], -1, 1)))
+
+
 def _new_cones(beam: Floats) -> Mask:
     """Where a run of looks at one elevation follows a run at another."""
-    elevation = np.rad2deg(np.arcsin(np.clip(beam[:, 2], -1, 1)))
+    elevation = elevations(beam)
     starts = np.flatnonzero(np.abs(np.diff(elevation, prepend=np.inf)) > SAME_CONE)
     drift = np.maximum.reduceat(elevation, starts) - np.minimum.reduceat(elevation, starts)
     is_cone = (run_lengths(starts, len(beam)) >= 4) & (drift < SAME_CONE)

@@ -4,7 +4,6 @@ import json
 
 import netCDF4
 import numpy as np
-import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
@@ -79,7 +78,8 @@ def test_dbs_equals_the_profiling_windcubes(data):
         assert_allclose(own[name].values[both], theirs[both], atol=0.02)
 
 
-def test_a_nacelle_file_of_noise_gives_no_wind(data):
+def test_the_nacelle_files_of_noise_and_hard_targets_are_flagged_throughout(data):
     for path in data.glob("nacelle/*.csv"):
-        with pytest.warns(dk.DopplerkitWarning, match="NaN throughout"):
-            dk.wind(path, profile="windcube-nacelle")
+        found = dk.wind(path, profile="windcube-nacelle")
+        assert (found["flags"] > 0).all()
+        assert not (found["wind_speed"] > 10).any()  # their noise reaches 50 m/s
