@@ -2,6 +2,7 @@
 
 import ctypes
 import importlib.util
+import os
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -124,3 +125,17 @@ def test_without_a_driver_cupy_is_not_even_imported():
         "sys.exit(choice.backend_statuses()[0].usable or 'cupy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_cupy_loads_when_hidden_and_without_a_writable_home(installed_cupy, tmp_path):
+    (home := tmp_path / "not-a-folder").touch()
+    script = (
+        "from dopplerkit.hiding import hide; hide('cupy');"
+        "from dopplerkit.engine.backends.cuda import requirements as needs;"
+        "needs.ask_driver = lambda device: needs.Driver(13, (8, 0));"
+        "needs.load_cupy(None).ndarray"
+    )
+    environment = {name: value for name, value in os.environ.items() if name != "CUPY_CACHE_DIR"}
+    environment |= {"HOME": str(home), "TMPDIR": str(tmp_path)}
+    assert subprocess.run([sys.executable, "-c", script], env=environment).returncode == 0
+    assert list(tmp_path.iterdir()) == [home]

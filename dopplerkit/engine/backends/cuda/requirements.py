@@ -3,14 +3,19 @@
 Importing CuPy takes most of a second, so the driver is asked first, and directly.
 """
 
+import atexit
 import ctypes
 import importlib
-import importlib.util
 import os
+import shutil
 import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from dopplerkit.errors import BackendError
+from dopplerkit.hiding import is_installed, reveal
 
 DRIVER_LIBRARY = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
 # From cuda.h.
@@ -34,7 +39,7 @@ class Driver(NamedTuple):
 
 def load_cupy(device: int | None) -> Any:
     """CuPy, once all that it needs is there. Else a ``BackendError`` says what to install."""
-    has_cupy = importlib.util.find_spec("cupy") is not None
+    has_cupy = is_installed("cupy")
     try:
         driver = ask_driver(device or 0)
     except BackendError as error:
@@ -47,6 +52,8 @@ def load_cupy(device: int | None) -> Any:
     if not has_cupy:
         raise BackendError(f"CuPy is not installed: {install}")
     try:
+        reveal("cupy")
+        _ensure_kernel_cache()
         cupy = importlib.import_module("cupy")
         built_for = cupy.cuda.driver.get_build_version() // 1000
     except Exception as error:  # a broken install fails in many ways
@@ -111,6 +118,19 @@ def ask_driver(device: int) -> Driver:
     handle = ask("cuDeviceGet", device)
     major = ask("cuDeviceGetAttribute", CAPABILITY_MAJOR, handle)
     return Driver(cuda, (major, ask("cuDeviceGetAttribute", CAPABILITY_MINOR, handle)))
+
+
+def _ensure_kernel_cache() -> None:
+    """CuPy fails without a cache that it can write, and a node's home folder may be read-only."""
+    if "CUPY_CACHE_DIR" in os.environ or "cupy" in sys.modules:
+        return
+    with suppress(OSError, RuntimeError):  # or there is no home at all
+        usual = Path.home() / ".cupy" / "kernel_cache"
+        usual.mkdir(parents=True, exist_ok=True)
+        if os.access(usual, os.W_OK):
+            return
+    os.environ["CUPY_CACHE_DIR"] = folder = tempfile.mkdtemp(prefix="dopplerkit-cupy-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
 
 
 def _install(cuda: int) -> str:
