@@ -10,7 +10,7 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 Inputs = Annotated[
-    list[Path], typer.Argument(metavar="INPUT...", help="Files, folders or quoted globs.")
+    list[Path], typer.Argument(metavar="INPUT", help="Files, folders or quoted globs.")
 ]
 Output = Annotated[Path, typer.Option("--output", "-o", help="The result: .nc or .csv.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an existing output.")]

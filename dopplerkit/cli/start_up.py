@@ -6,7 +6,7 @@ import gc
 from dopplerkit.hiding import hide
 
 # Where these are installed, xarray imports them just to see that our arrays are none of theirs.
-UNUSED_ARRAYS = ("dask", "pint", "sparse")
+UNUSED_ARRAYS = ("cupy", "dask", "pint", "sparse")
 
 
 def start_quickly() -> None:

@@ -143,7 +143,7 @@ def test_a_files_times_beams_and_values_are_carried():
         assert process(stored, start_time="2020-01-01")["time"][0] == START
 
 
-def test_a_stored_background_is_divided_out():
+def test_a_stored_background_is_divided_out(tmp_path):
     slope = np.linspace(1, 30, 32, dtype=np.float32)
     spectra = line_spectra([10.3, 20.6]) * slope
     rays = process(
@@ -152,7 +152,8 @@ def test_a_stored_background_is_divided_out():
     )
     np.testing.assert_allclose(rays["radial_velocity"], bin_velocity([10.3, 20.6]), atol=0.01)
     np.testing.assert_array_equal(rays["spectrum"], spectra)
-    xr.testing.assert_equal(process(rays)["snr"], rays["snr"])
+    dk.write_dataset(rays, tmp_path / "a.csv")
+    xr.testing.assert_allclose(process(tmp_path / "a.csv")["snr"], rays["snr"])
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from dopplerkit.errors import InputError
 def info(
     inputs: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[INPUT]...", help="Files, folders or quoted globs."),
+        typer.Argument(metavar="INPUT", help="Files, folders or quoted globs."),
     ] = None,
     profile: options.ProfileName = None,
     overrides: options.Overrides = None,

@@ -53,9 +53,9 @@ def process(
     ):
         campaign.write(_counted(processed(inputs, recipe, campaign), tally))
     rays, values = tally.pop("rays"), tally.pop("values")
-    gates = f" of {values // rays} gates" * (values > rays)
+    extent = f"{rays:,} ray" + "s" * (rays > 1) + f" of {values // rays} gates" * (values > rays)
     shares = ", ".join(f"{count / values:.1%} {name}" for name, count in (+tally).items())
-    summary(f"{output}: {rays:,} rays{gates} in {time.perf_counter() - began:.1f} s; {shares}")
+    summary(f"{output}: {extent} in {time.perf_counter() - began:.1f} s; {shares}")
     exit_if_skipped(campaign.attrs())
 
 

@@ -127,7 +127,7 @@ def _merge(blocks: list[xr.Dataset]) -> xr.Dataset:
 
 
 def _gather_components(dataset: xr.Dataset) -> xr.Dataset:
-    for dim, name in WIDE_DIMS.items():
+    for dim, name in [*WIDE_DIMS.items(), ("bin", "background")]:
         pattern = rf"{name}_([xyz]|\d+)"
         if parts := [own for own in dataset.data_vars if re.fullmatch(pattern, str(own))]:
             parts.sort(key=lambda own: (len(str(own)), own))

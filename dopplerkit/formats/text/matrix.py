@@ -1,5 +1,6 @@
 """Text that holds only numbers, the same count in each row."""
 
+import io
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from pathlib import Path
@@ -25,20 +26,39 @@ def matrix_blocks(path: Path, lines: int | None = None) -> Iterator[np.ndarray]:
         blocks = iter([b"\n".join(next(blocks).split(b"\n", lines)[:lines])])
     line = layout.start + 1
     for block in blocks:
-        rows = parse_rows(block, layout, str(path), first_line=line, numbers=range(layout.width))
+        if (rows := _plain_rows(block, layout)) is None:
+            places = range(layout.width)
+            table = parse_rows(block, layout, str(path), first_line=line, numbers=places)
+            rows = table.to_numpy(np.float64)
         if len(rows):
-            yield rows.to_numpy(np.float64)
-        line += block.count(b"\n")
+            yield rows
+        line += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 
 def count_rows(path: Path) -> int:
-    """The lines that have a row's cells, without the time that parsing them would take."""
+    """The lines that are long enough to be rows, without the time that parsing would take."""
     layout, blocks = _below_title(path)
-    mark = layout.separator.encode()
-    lines = (line for block in blocks for line in block.split(b"\n"))
-    if layout.separator == SPACES:
-        lines = (line.expandtabs(1) for line in lines)
-    return sum(line.count(mark) >= layout.width - 1 and line[:1] != b"#" for line in lines)
+    lines = (line for block in blocks for line in block.split(b"\n") if line.lstrip(b" \t,;|"))
+    return sum(len(line) >= layout.width and line[:1] != b"#" for line in lines)
+
+
+def _plain_rows(block: bytes, layout: Layout) -> np.ndarray | None:
+    """Rows with nothing odd in them. On hundreds of columns NumPy is far quicker than pandas."""
+    if layout.decimal == ",":
+        if b"." in block or layout.separator == ",":
+            return None
+        block = block.replace(b",", b".")
+    if not block or block.isspace():
+        return None
+    delimiter = None if layout.separator == SPACES else layout.separator
+    is_whole = not any(mark in block for mark in (b".", b"e", b"E", b"n", b"N"))
+    try:
+        rows = np.loadtxt(
+            io.BytesIO(block), np.int64 if is_whole else np.float64, None, delimiter, ndmin=2
+        )
+    except ValueError:
+        return None
+    return rows.astype(np.float64, copy=False) if rows.shape[1] == layout.width else None
 
 
 def _below_title(path: Path) -> tuple[Layout, Iterator[bytes]]:
