@@ -47,13 +47,15 @@ def spectra():
         ("windcube/*_ppi_*", "ppi"),
         ("windcube/*_rhi_*", "rhi"),
         ("windcube/*_fixed_*", "time-range"),
+        ("halo/Background_14*", "background"),
+        ("nacelle/*average*", "time-series"),
         ("halo/Stare_*_11.hpl", "time-range"),
     ],
 )
 def test_real_files_get_their_picture(cli, data, tmp_path, name, picture):
     (path,) = data.glob(name)
     assert picture_for(dk.open_dataset(path)) == picture
-    assert cli("plot", path, "-o", tmp_path / "it.png", "--min-snr", -25).code == 0
+    assert cli("plot", path, "-o", tmp_path / "it.png").code == 0
     assert (tmp_path / "it.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -84,6 +86,16 @@ def test_a_gap_in_time_is_left_empty():
     np.testing.assert_allclose(widths, [1, 1, 1, 57, 1, 1, 1], atol=1e-3)
     line = draw(stare, picture="time-series", range=200).lines[0]
     assert np.isnan(line.get_ydata()).tolist() == [False] * 3 + [True] + [False] * 3
+
+
+def test_weak_velocities_can_be_left_out():
+    stare = rays([90] * 3, 0).assign(snr=("range", [0, -10, -20, -30]))
+    assert draw(stare, min_snr=-25).collections[0].get_array().mask.all(axis=1).tolist() == [
+        0,
+        0,
+        0,
+        1,
+    ]
 
 
 def test_flagged_velocities_are_not_drawn():

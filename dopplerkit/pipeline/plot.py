@@ -16,14 +16,15 @@ from dopplerkit.formats.opening import open_dataset
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.paths import expand_paths
 from dopplerkit.formats.reader import open_source
-from dopplerkit.plots import picking, power_curve, style
-from dopplerkit.plots.choosing import picture_for
+from dopplerkit.plots import picking, power_curve, spectra, style
+from dopplerkit.plots.choosing import BY_KIND, picture_for
 from dopplerkit.plots.saving import check_picture_output, save_figure
 from dopplerkit.profile.loading import Overrides, ProfileLike
 
 PICTURES: dict[str, Callable[..., Axes]] = {
     "spectrogram": plots.spectrogram,
     "spectrum": plots.spectrum,
+    "background": spectra.background,
     "rosette": plots.rosette,
     "time-range": plots.time_range,
     "time-series": plots.time_series,
@@ -35,7 +36,6 @@ PICTURES: dict[str, Callable[..., Axes]] = {
     "calibration": power_curve.calibration,
 }
 SQUARE = ("rosette", "ppi", "wind-profile")
-OF_THEIR_OWN_KIND = ("wind-map", "power-curve", "calibration")
 
 
 def plot(
@@ -86,7 +86,7 @@ def plot(
 def _checked(picture: str | None, dataset: xr.Dataset, picks: dict[str, Any]) -> str:
     suited = picture_for(dataset)
     picture = picture or suited
-    if picture != suited and {picture, suited} & set(OF_THEIR_OWN_KIND):
+    if picture != suited and {picture, suited} & set(BY_KIND.values()):
         raise InputError(f"the picture '{picture}' does not suit this dataset, but '{suited}' does")
     for name in picks.keys() - inspect.signature(PICTURES[picture]).parameters.keys():
         raise InputError(f"--{name} does not apply to the picture '{picture}'; see --picture")

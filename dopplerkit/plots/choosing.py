@@ -7,7 +7,12 @@ from dopplerkit.errors import InputError
 
 MOVING_DEGREES = 1.0  # a beam that moves less stands still
 FEWEST_SWEPT = 8  # directions; fewer are separate beams
-BY_KIND = {"grid": "wind-map", "power_curve": "power-curve", "calibration": "calibration"}
+BY_KIND = {
+    "grid": "wind-map",
+    "power_curve": "power-curve",
+    "calibration": "calibration",
+    "background": "background",
+}
 MOST_PROFILES = 12
 
 

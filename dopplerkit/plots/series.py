@@ -69,7 +69,8 @@ def time_series(
 
 def main_variable(dataset: xr.Dataset) -> str:
     by_kind = {"wind": "wind_speed", "turbulence": "uu", "ensemble": "variance_unfiltered"}
-    return by_kind.get(dataset.attrs.get("kind", ""), "radial_velocity")
+    name = by_kind.get(dataset.attrs.get("kind", ""), "radial_velocity")
+    return name if name in dataset else "radial_velocity"
 
 
 def _lines(dataset: xr.Dataset, values: xr.DataArray) -> dict[str, tuple[np.ndarray, np.ndarray]]:

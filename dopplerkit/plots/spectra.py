@@ -66,6 +66,15 @@ def spectrum(
     return ax
 
 
+def background(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """An instrument's noise by gate, with a line for each time that it was recorded."""
+    ax, level = style.axes(ax), picking.shown(dataset, "background")
+    ax.plot(level.transpose("gate", ...).values, linewidth=0.9)
+    ax.set(xlabel="Gate", ylabel=style.label(level))
+    style.title(ax, "Background", picking.when(dataset) if "time" in dataset else "")
+    return ax
+
+
 def _one_gate(rays: xr.Dataset, distance: float | None) -> xr.Dataset:
     if "spectrum" not in rays or "cell" in rays.dims:
         raise InputError(
