@@ -89,7 +89,7 @@ def _chained(inputs: Any, recipe: Recipe, campaign: Campaign) -> Iterator[xr.Dat
     items = portions if recipe.pointing else [replace(p, delay=NO_DELAY) for p in portions]
     delays = {item: p.delay - item.delay for item, p in zip(items, portions, strict=True)}
     chain = Chain()
-    for result in campaign.run(partial(ray_pieces, recipe), items, by_time=False):
+    for result in campaign.run(partial(ray_pieces, recipe), items):
         for rays in result:
             if result.path in campaign.skipped:
                 break

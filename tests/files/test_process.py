@@ -143,6 +143,13 @@ def test_a_files_times_beams_and_values_are_carried():
         assert process(stored, start_time="2020-01-01")["time"][0] == START
 
 
+def test_a_table_goes_before_the_files_own_beams(tmp_path):
+    first = process(tone(RAY), profile=CW | CONE, spectra=True).assign_coords(range=("time", [50]))
+    again = process(first, pointing=saved(tmp_path / "p.csv", "azimuth,elevation,focus\n90,0,70\n"))
+    np.testing.assert_allclose(again["beam"], [[1, 0, 0]], atol=1e-12)
+    assert again["range"].item() == 70
+
+
 def test_a_stored_background_is_divided_out(tmp_path):
     slope = np.linspace(1, 30, 32, dtype=np.float32)
     spectra = line_spectra([10.3, 20.6]) * slope
@@ -246,7 +253,8 @@ def test_nan_in_the_samples_costs_its_ray():
         ("good.bin -o out.txt", "must end in .nc or .csv"),
         ("good.bin -o none/out.nc", "does not exist"),
         ("good.bin -o rays.csv", "exists; give --overwrite"),
-        ("empty.bin short.bin", "empty.bin: is empty"),
+        ("empty.bin image.bin", "empty.bin: is empty; nor can the other 1 file(s)"),
+        ("good.bin --pointing roll.csv", "no [scan] to turn"),
     ],
 )
 def test_bad_input_gets_one_message_and_leaves_nothing(
@@ -258,6 +266,7 @@ def test_bad_input_gets_one_message_and_leaves_nothing(
     np.save("bins.npy", line_spectra([9] * 4, 40))
     contents = {
         "empty.bin": b"",
+        "roll.csv": "roll\n5\n",
         "good.bin": tone(RAY),
         "short.bin": tone(100),
         "image.bin": b"\x89PNG" + bytes(tone(RAY)),
@@ -272,8 +281,8 @@ def test_bad_input_gets_one_message_and_leaves_nothing(
         "process", "--profile", cw, "--backend", "reference", "-o", "out.nc", *arguments.split()
     )
     assert run.code == 2
-    assert run.err.count("error: ") == 1
-    assert message in run.err.splitlines()[-1]
+    (line,) = run.err.splitlines()
+    assert message in line
     assert {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()} == before
 
 

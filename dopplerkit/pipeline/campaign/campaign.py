@@ -8,7 +8,6 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from dopplerkit.errors import InputError, warn
@@ -84,11 +83,10 @@ class Campaign(ExitStack):
             paths = [path for path in paths if path.resolve() != output] or paths
         return [path.absolute() for path in paths] if self._scheduler else paths
 
-    def run(self, work: Work, items: Sequence[Any], *, by_time: bool = True) -> list[Result]:
+    def run(self, work: Work, items: Sequence[Any], *, by_time: bool = False) -> list[Result]:
         """Do what is missing of ``work(item)`` for each item: a path, or what has a ``path``.
 
-        The results are those of the good files, in the order of their first times if they are
-        datasets, and else in that of the items.
+        The results are those of the good files, in the order of the items.
         """
         self._inputs.update(map(_path_of, items))
         if len(items) == 1 and not self.is_shared and not self.skipped:
@@ -98,20 +96,22 @@ class Campaign(ExitStack):
         missing = [(part, item) for part, item in parts if not is_whole(part)]
         if missing:
             (self._run_on_dask if self.is_shared else self._run_here)(work, missing)
-        results = [
+        for path, error in list(self.skipped.items()):  # only now, as all might be bad alike
+            self.skip(path, error)
+        return [
             Result(item, partial(self._read, part))
             for part, item in parts
             if _path_of(item) not in self.skipped
         ]
-        return sorted(results, key=_first_time) if by_time else results
 
     def skip(self, path: Any, error: Exception) -> None:
-        """Leave a file out. If that leaves none, the first error is the campaign's."""
+        """Leave a file out. If that leaves none, its error is the campaign's."""
         if str(path) not in str(error):
             error = type(error)(f"{path}: {error}")
         self.skipped.setdefault(path, error)
         if self.skipped.keys() >= self._inputs:
-            raise next(iter(self.skipped.values()))
+            others = f"; nor can the other {len(self._inputs) - 1:,} file(s) be used"
+            raise type(error)(f"{error}{others * (len(self._inputs) > 1)}") from error
         self._say(f"skipped {error}")
 
     def write(self, pieces: Iterable[xr.Dataset]) -> None:
@@ -151,14 +151,14 @@ class Campaign(ExitStack):
                 with writing_part(part) as add:
                     perform(work, item, replace(self._place, progress=partial(report, done)), add)
             except BAD_FILE as error:
-                self.skip(_path_of(item), error.with_traceback(None))
+                self.skipped.setdefault(_path_of(item), type(error)(str(error)))  # frees its frames
             report(done, 1)
 
     def _run_on_dask(self, work: Work, missing: Sequence[tuple[Path, Any]]) -> None:
         items = dict(missing)
         for done, (part, outcome) in enumerate(self._cluster.map(work, missing), 1):
             if isinstance(outcome, Exception):
-                self.skip(_path_of(items[part]), outcome)
+                self.skipped.setdefault(_path_of(items[part]), outcome)
             else:
                 with writing_part(part) as add:
                     for piece in outcome:
@@ -184,10 +184,3 @@ class Campaign(ExitStack):
 
 def _path_of(item: Any) -> Any:
     return getattr(item, "path", item)
-
-
-def _first_time(result: Result) -> int:
-    first = next(iter(result), None)
-    if isinstance(first, xr.Dataset) and first.sizes.get("time") and "time" in first.coords:
-        return int(first["time"].values[:1].astype("M8[ns]").view(np.int64)[0])
-    return 0

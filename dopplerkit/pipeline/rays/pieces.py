@@ -20,7 +20,7 @@ from dopplerkit.pipeline.rays.background import background_of
 from dopplerkit.pipeline.rays.capture import Capture, open_capture
 from dopplerkit.pipeline.rays.recipe import Portion, Recipe
 from dopplerkit.pipeline.rays.stored import stored_rays
-from dopplerkit.profile.measured import PointingTable
+from dopplerkit.profile.measured import ATTITUDE, PointingTable
 from dopplerkit.profile.schema import Profile
 
 # Making and writing a dataset takes as long as the engine needs for tens of megabytes of samples.
@@ -37,7 +37,7 @@ def ray_pieces(recipe: Recipe, portion: Portion) -> Iterator[xr.Dataset]:
             rays = capture.isel(time=slice(portion.start, portion.stop))
             yield from _blamed(time_pieces(rays), portion.path)
             return
-        table = _pointing(recipe, capture.rays if portion.is_alone else None)
+        table = _pointing(recipe, capture.profile, capture.rays if portion.is_alone else None)
         start_time = utc_time(capture.start_time) + portion.delay
         pieces: Iterator[xr.Dataset]
         if isinstance(capture.source, Samples):
@@ -65,13 +65,17 @@ def ray_bytes(profile: Profile, recipe: Recipe) -> int:
     return 64 + gates * (32 + 4 * profile.bins * recipe.spectra)
 
 
-def _pointing(recipe: Recipe, rays: int | None) -> PointingTable | None:
+def _pointing(recipe: Recipe, profile: Profile, rays: int | None) -> PointingTable | None:
     if recipe.pointing is None:
         return None
     options = recipe.options
-    return read_pointing(
+    table = read_pointing(
         recipe.pointing, rays=rays, columns=options.columns, date_order=options.date_order
     )
+    columns = table.columns.keys()
+    if columns & set(ATTITUDE) and not (profile.scan or columns & {"azimuth", "beam_up"}):
+        raise InputError(f"{table.origin}: has an attitude, but the profile has no [scan] to turn")
+    return table
 
 
 def _pushed(

@@ -53,7 +53,7 @@ def plan(inputs: Any, recipe: Recipe, campaign: Campaign) -> list[Portion]:
     if recipe.pointing and len(paths) > 1:
         _check_series(recipe.pointing, recipe)
 
-    surveys = campaign.run(partial(_survey, recipe), paths, by_time=False)
+    surveys = campaign.run(partial(_survey, recipe), paths)
     base = utc_time(None if is_name_pattern(recipe.start_time) else recipe.start_time)
     placed, delay, untimed = [], NO_DELAY, 0
     for result in surveys:

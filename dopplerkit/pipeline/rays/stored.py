@@ -18,7 +18,7 @@ from dopplerkit.pipeline.rays.background import background_of
 from dopplerkit.pipeline.rays.capture import Capture
 from dopplerkit.pipeline.rays.recipe import Recipe
 from dopplerkit.profile.frames import FRAMES, beam_vectors
-from dopplerkit.profile.measured import PointingTable
+from dopplerkit.profile.measured import CLOCKS, PointingTable
 from dopplerkit.quality import Quality
 
 # What a spectrum does not show, and so can't be found again.
@@ -53,7 +53,7 @@ def stored_rays(
             if recipe.spectra:
                 arrays["spectra"] = np.asarray(piece["spectrum"], np.float32)
             rays = ray_dataset(SimpleNamespace(**arrays), profile, table)
-            rays = _with_own(rays, piece, aimed=_aims(table))
+            rays = _with_own(rays, piece, table)
             if recipe.spectra and "background" in piece.variables:  # by ray: files differ in it
                 background = piece.variables["background"]
                 rays["background"] = background.set_dims({"time": len(index), **background.sizes})
@@ -98,31 +98,28 @@ def _stored_flags(piece: xr.Dataset) -> NDArray[np.uint16] | np.uint16:
     return flags.values.astype(np.uint16) & KEPT_FLAGS
 
 
-def _aims(table: PointingTable | None) -> bool:
-    return table is not None and bool(table.columns.keys() - {"time", "seconds", "focus"})
-
-
-def _with_own(rays: xr.Dataset, piece: xr.Dataset, *, aimed: bool) -> xr.Dataset:
+def _with_own(rays: xr.Dataset, piece: xr.Dataset, table: PointingTable | None) -> xr.Dataset:
     """The file's beams go before the profile's model, and a table's before both."""
-    own = {
-        name: variable
-        for name, variable in piece.variables.items()
-        if name not in REMADE
-        and "bin" not in variable.dims
-        and not (aimed and name in rays.variables and name != "range")
-    }
+    dropped = REMADE | _measured(table)
+    own = {n: v for n, v in piece.variables.items() if n not in dropped and "bin" not in v.dims}
     attrs = {name: value for name, value in piece.attrs.items() if name not in NOT_CARRIED}
     if not own and not attrs:
         return rays
-    attrs |= rays.attrs
     if own.keys() >= ANGLES:
         rays = rays.drop_vars(["beam", "beam_number"], errors="ignore")
-        frame = piece.attrs.get("frame", attrs.get("frame"))
-        if frame in FRAMES:
-            beam = beam_vectors(own["azimuth"].values, own["elevation"].values, frame)
-            own.setdefault("beam", xr.Variable(("time", "xyz"), beam))
-            attrs["frame"] = frame
+        attrs = rays.attrs | attrs | {"profile": rays.attrs["profile"]}
+    else:
+        attrs |= rays.attrs
     coords = {name: own.pop(name) for name in list(own) if name in piece.coords or name == "range"}
-    rays = rays.assign(own).assign_coords(coords).drop_encoding()
-    rays.attrs = attrs
+    rays = rays.assign(own).assign_coords(coords).drop_encoding().assign_attrs(attrs)
+    if "beam" not in rays and rays.variables.keys() >= ANGLES and attrs.get("frame") in FRAMES:
+        beam = beam_vectors(rays["azimuth"].values, rays["elevation"].values, attrs["frame"])
+        rays["beam"] = ("time", "xyz"), beam
     return describe(rays, "rays", RAY_VARIABLES)
+
+
+def _measured(table: PointingTable | None) -> set[str]:
+    """The variables that a table takes the place of."""
+    columns = table.columns.keys() - set(CLOCKS) if table else set()
+    beams = {"beam", "beam_number", *ANGLES} if columns - {"focus"} else set()
+    return beams | {"range"} if "focus" in columns else beams
