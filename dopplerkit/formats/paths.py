@@ -15,6 +15,7 @@ Paths = PathLike | Iterable[PathLike]
 
 # Such a file is read with the one beside it that has the other suffix.
 COMPANIONS = {".sigmf-data": ".sigmf-meta", ".tdms_index": ".tdms"}
+TRUTH = ".truth.nc"  # what ``simulate`` writes beside a capture
 HALO_BACKGROUND = re.compile(r"Background_.*\.txt")  # the instrument puts them among its scans
 
 
@@ -37,6 +38,7 @@ def expand_paths(given: Paths) -> list[Path]:
         path
         for real, path in found.items()
         if not (real.suffix in COMPANIONS and real.with_suffix(COMPANIONS[real.suffix]) in found)
+        and not (real.name.endswith(TRUTH) and _capture_of(real) in found)
         and not (real.parent in with_scans and HALO_BACKGROUND.match(real.name))
     ]
 
@@ -47,6 +49,10 @@ def stamp(path: Path) -> list[tuple[str, int, int]]:
     paths = sorted(path.glob("*")) if path.is_dir() else [path, *map(path.with_suffix, partners)]
     found = [(path, path.stat()) for path in paths if os.path.exists(path)]  # noqa: PTH110
     return [(str(path.resolve()), status.st_size, status.st_mtime_ns) for path, status in found]
+
+
+def _capture_of(truth: Path) -> Path:
+    return truth.with_name(truth.name.removesuffix(TRUTH) + ".bin")
 
 
 def _expand(path: Path) -> list[Path]:

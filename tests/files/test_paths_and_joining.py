@@ -26,7 +26,7 @@ def test_each_file_once_in_the_order_given(tmp_path):
 
 def test_companions_are_not_read_on_their_own(tmp_path):
     names = "a.sigmf-data a.sigmf-meta b.tdms b.tdms_index c.hpl Background_1.txt"
-    assert names_in(tmp_path, names) == "a.sigmf-meta b.tdms c.hpl"
+    assert names_in(tmp_path, names + " d.bin d.truth.nc") == "a.sigmf-meta b.tdms c.hpl d.bin"
 
 
 def scan(second, ranges, **attrs):
