@@ -1,8 +1,10 @@
 """The mean and variance of each beam and range in a period, without wild values."""
 
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from dopplerkit.reconstruct.arrays import (
@@ -22,7 +24,8 @@ WILD_FLOOR = 0.5  # m/s; nothing nearer is wild
 HALF_SPAN = 1.349  # of a normal distribution's shortest half, in standard deviations
 
 
-class Cells(NamedTuple):
+@dataclass(frozen=True)
+class Cells:
     """Arrays on (group, cell). A cell whose count is 0 is padding, and holds zeros."""
 
     beam: Floats  # (group, cell, xyz)
@@ -34,9 +37,6 @@ class Cells(NamedTuple):
     direction: Indices  # shared by the cells of one beam
     beam_number: Floats
 
-    def take(self, which: Any) -> Self:
-        return type(self)(*(array[which] for array in self))
-
 
 def gather(rays: Rays, starts: Indices, *, by_gate: bool = False) -> Cells:
     """The cells of each group of rays; with ``by_gate``, of each group and gate in turn.
@@ -47,18 +47,20 @@ def gather(rays: Rays, starts: Indices, *, by_gate: bool = False) -> Cells:
     ray, gate = np.nonzero(np.isfinite(rays.velocity))
     group = run_numbers(starts, len(rays.time))[ray]
     direction = direction_labels(rays.beam)
+    aim = _aims(rays, direction)[ray]
     if by_gate:
-        group, place = group * gates + gate, direction[ray]
+        group, place = group * gates + gate, aim
     else:
         shared = rays.gates
         along = (
             range_labels(rays.range[ray, gate]) if shared is None else range_labels(shared)[gate]
         )
-        place = direction[ray] * (along.max(initial=0) + 1) + along
+        place = aim * (along.max(initial=0) + 1) + along
     key = group * (place.max(initial=0) + 1) + place
 
     # One sort gives the cells, and the order of the values within each.
     velocity = rays.velocity[ray, gate]
+    key = pd.factorize(key, sort=True)[0]
     order = np.argsort(key * 512.0 + np.clip(velocity, -255, 255))
     if rays.count is None and len(order):
         order = order[~_wild(velocity[order], run_starts(key[order]), group[order])]
@@ -73,6 +75,15 @@ def gather(rays: Rays, starts: Indices, *, by_gate: bool = False) -> Cells:
     labels = direction[ray[first]], rays.numbers[ray[first]]
     flat = (*_statistics(rays, ray, gate, first), *labels)
     return _padded(flat, group[first], len(starts) * (gates if by_gate else 1))
+
+
+def _aims(rays: Rays, direction: Indices) -> Indices:
+    """Rays that point nearly alike share a cell. Rows with their own variance are cells already."""
+    if rays.cell is not None:
+        return rays.cell
+    if rays.unfiltered is not None:
+        return pd.factorize(np.round(rays.beam @ (1, np.e, np.pi), 12))[0]
+    return direction
 
 
 def _wild(values: Floats, first: Indices, group: Indices) -> Mask:

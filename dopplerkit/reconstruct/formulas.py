@@ -66,7 +66,7 @@ def five_beam(
     upper = _pair(upper_left, upper_right, horizontal_angle, vertical_angle, tilt, roll)
     lower = _pair(lower_left, lower_right, horizontal_angle, -vertical_angle, tilt, roll)
     above, below = (
-        sum(_beams(horizontal_angle, elevation, tilt, roll))[..., 2]
+        np.add(*_beams(horizontal_angle, elevation, tilt, roll))[..., 2]
         for elevation in (vertical_angle, -vertical_angle)
     )
     share = below / (below - above)  # a half, unless the lidar is tilted

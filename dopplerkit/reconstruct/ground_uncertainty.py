@@ -13,7 +13,7 @@ from dopplerkit.reconstruct.heights import is_vertical
 from dopplerkit.reconstruct.models import homogeneous
 from dopplerkit.reconstruct.rays import Rays
 from dopplerkit.reconstruct.results import speed_and_angle
-from dopplerkit.reconstruct.uncertainty import Case, MonteCarlo, blanks, spread
+from dopplerkit.reconstruct.uncertainty import Case, MonteCarlo, blanks, key_of, spread
 
 
 def quantities(wind: Floats) -> Columns:
@@ -60,7 +60,7 @@ def _case(
 ) -> Case:
     """The fit at one height, with one cell for each direction."""
     _, first, count = np.unique(direction, return_index=True, return_counts=True)
-    beam, weight = rays.beam[None, first], 1.0 * count[None]
+    beam, weight = rays.beam[None, first], count[None].astype(np.float64)
     up = beam[..., 2:]
     distance = np.divide(height - rays.origin[2], up, out=np.ones(up.shape), where=abs(up) > 1e-4)
     sloping = partial(_sloping, height=height, slope=np.nan_to_num(slope))
@@ -75,6 +75,7 @@ def _case(
         beam_number=rays.numbers[first],
         origin=rays.origin,
         frame="earth",
+        key=key_of(rays.time[0], height),
     )
 
 

@@ -6,7 +6,7 @@ interpolated to them.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -79,10 +79,13 @@ class Cone:
 
         def moved(values: Floats) -> Floats:
             near = np.where(gate < 0, np.nan, np.take_along_axis(values, gate, 1))
-            between = near + share * (np.take_along_axis(values, other, 1) - near)
+            with np.errstate(invalid="ignore"):  # recorded values may be infinite
+                between = near + share * (np.take_along_axis(values, other, 1) - near)
             return np.where(np.isnan(between), near, between)
 
-        tables = {name: moved(values) for name, values in rays.arrays(*BY_GATE).items()}
+        tables: dict[str, Any] = {
+            name: moved(values) for name, values in rays.arrays(*BY_GATE).items()
+        }
         return replace(rays, range=np.broadcast_to(self.ranges, shape), **tables), gate >= 0
 
     def _bracket(self, rays: Rays, nearest: bool) -> tuple[Indices, Indices, Floats]:
@@ -136,7 +139,9 @@ def _cone(groups: Indices, rays: Rays, starts: Indices, measured: float) -> Cone
     elevation = round(measured, 1 if abs(measured - round(measured, 1)) < 0.02 else 2)
     if elevation == 0:  # all gates of a level beam lie at one height
         gates = rays.velocity.shape[1]
-        tables = {name: values.reshape(-1, 1) for name, values in rays.arrays(*BY_GATE).items()}
+        tables: dict[str, Any] = {
+            name: values.reshape(-1, 1) for name, values in rays.arrays(*BY_GATE).items()
+        }
         tables |= {name: np.repeat(a, gates, 0) for name, a in rays.arrays(*BY_RAY).items()}
         flat = replace(rays, range=np.broadcast_to(1.0, (rays.velocity.size, 1)), **tables)
         return Cone(groups, flat, starts * gates, 0.0, np.ones(1))

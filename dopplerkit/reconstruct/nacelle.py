@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dopplerkit.reconstruct.arrays import Columns, Floats, Indices, run_lengths, stacked
 from dopplerkit.reconstruct.cells import Cells, gather
@@ -15,7 +16,7 @@ from dopplerkit.reconstruct.rays import Rays
 from dopplerkit.reconstruct.results import speed_and_angle, speed_and_angle_errors
 from dopplerkit.reconstruct.rotor import rotor_equivalent_wind_speed
 from dopplerkit.reconstruct.signs import restore_signs
-from dopplerkit.reconstruct.uncertainty import Case, MonteCarlo, blanks, spread
+from dopplerkit.reconstruct.uncertainty import Case, MonteCarlo, blanks, key_of, spread
 
 STRIPS = np.linspace(-1, 1, 65)[1::2]  # of the rotor, in radii
 
@@ -36,45 +37,44 @@ class Nacelle:
         cells = gather(_without_sparse_gates(rays, starts), starts)
         if rays.unsigned:
             signed = restore_signs(cells.beam, cells.velocity, cells.count, "turbine")
-            cells = cells._replace(velocity=signed)
+            cells = replace(cells, velocity=signed)
         problem = Problem.of(self.model, cells, rays.origin)
         found = fit(problem)
-        count = found.weight.sum(-1)
-        availability = count / _offered(rays, starts)
         variance, freedom = _scatter(cells, found)
-        is_few = count == 0
-        fitted = np.sum(found.weight * np.nan_to_num(cells.velocity - found.residual) ** 2, -1)
-        is_poor = is_noise(variance * count, fitted / np.maximum(count, 1)) & ~is_few
-        flags = flagged(
-            (Flag.TOO_FEW, is_few),
-            (
-                Flag.UNDETERMINED,
-                ~(found.determined | found.held).all(-1) & found.converged & ~is_few,
-            ),
-            (Flag.HELD, found.held.any(-1) & ~is_few),
-            (Flag.NOT_CONVERGED, ~found.converged),
-            (Flag.POOR_FIT, is_poor),
-            (Flag.SIGN_ASSUMED, rays.unsigned),
-        )
-        found = found._replace(determined=found.determined & ~(is_few | is_poor)[:, None])
+        flags = _flags(cells, found, variance)
+        is_void = (flags & (Flag.TOO_FEW | Flag.POOR_FIT)) > 0
+        found = found._replace(determined=found.determined & ~is_void[:, None])
+
         columns = self._quantities(np.where(found.determined, found.values, np.nan))
         if self.monte_carlo:
             columns |= blanks(columns)
-            for row in np.flatnonzero(found.determined.any(-1)):
-                case = _case(problem, cells, found, row, rays.origin, variance[row], freedom[row])
+            for row in np.flatnonzero(found.determined.any(-1)).tolist():
+                used = np.flatnonzero(found.weight[row])
+                case = Case(
+                    problem=problem.take((np.array([[row]]), used)),
+                    values=found.values[[row]],
+                    free=1.0 * ~found.held[row],
+                    variance=variance[row],
+                    freedom=freedom[row],
+                    direction=cells.direction[row, used],
+                    beam_number=cells.beam_number[row, used],
+                    origin=rays.origin,
+                    frame="turbine",
+                    key=key_of(rays.time[starts[row]]),
+                )
                 for name, value in self._spread(case, found.determined[row]).items():
                     columns[name][row] = value
-        columns |= self._errors(found, variance) | describe_inflow(
-            cells, found, columns["wind_speed"]
-        )
+        columns |= self._errors(found, variance)
+        columns |= describe_inflow(cells, found, columns["wind_speed"])
         if self.is_homogeneous:
             columns |= compare_sides(cells, found)
+        count, is_uneven = found.weight.sum(-1), columns["unevenness"] > MOST_UNEVEN
         return {
             "w": np.full(len(count), np.nan),
             **columns,
             "count": count.astype(np.int64),
-            "availability": availability,
-            "flags": flags | flagged((Flag.UNEVEN, columns["unevenness"] > MOST_UNEVEN)),
+            "availability": count / _offered(rays, starts),
+            "flags": flags | flagged((Flag.UNEVEN, is_uneven), (Flag.SIGN_ASSUMED, rays.unsigned)),
         }
 
     def _quantities(self, values: Floats) -> Columns:
@@ -83,10 +83,9 @@ class Nacelle:
         if self.rotor:
             hub, diameter = self.rotor
             z = STRIPS * diameter / 2
-            speeds = (
-                columns["wind_speed"][:, None] * (1 + z / hub) ** columns["shear_exponent"][:, None]
-            )
-            facing = speeds * np.cos(np.deg2rad(np.nan_to_num(columns["veer"]))[:, None] * z)
+            gain = (1 + z / hub) ** columns["shear_exponent"][:, None]
+            turn = np.deg2rad(np.nan_to_num(columns["veer"]))[:, None] * z
+            facing = columns["wind_speed"][:, None] * gain * np.cos(turn)
             equivalent = rotor_equivalent_wind_speed(hub + z, facing, hub, diameter)
             columns["rotor_equivalent_wind_speed"] = equivalent
         return columns
@@ -112,7 +111,22 @@ class Nacelle:
         )
 
 
+def _flags(cells: Cells, found: Fit, variance: Floats) -> NDArray[np.uint16]:
+    count = found.weight.sum(-1)
+    fitted = np.sum(found.weight * np.nan_to_num(cells.velocity - found.residual) ** 2, -1)
+    is_open = ~(found.determined | found.held).all(-1) & found.converged
+    flags = flagged(
+        (Flag.UNDETERMINED, is_open),
+        (Flag.HELD, found.held.any(-1)),
+        (Flag.NOT_CONVERGED, ~found.converged),
+        (Flag.POOR_FIT, is_noise(variance * count, fitted / np.maximum(count, 1))),
+    )
+    return np.where(count > 0, flags, np.uint16(Flag.TOO_FEW))
+
+
 def _without_sparse_gates(rays: Rays, starts: Indices) -> Rays:
+    if rays.period:  # an ensemble has judged its cells
+        return rays
     size = run_lengths(starts, len(rays.time))
     good = np.add.reduceat(np.isfinite(rays.velocity), starts, dtype=np.intp)
     is_sparse = np.repeat(good < LEAST_SHARE * size[:, None], size, axis=0)
@@ -123,7 +137,7 @@ def _offered(rays: Rays, starts: Indices) -> Floats:
     """How many values each period would have, were all wind. An ensemble does not tell."""
     if rays.period:
         return np.full(len(starts), np.nan)
-    return run_lengths(starts, len(rays.time)) * float(rays.velocity.shape[1])
+    return run_lengths(starts, len(rays.time)).astype(np.float64) * rays.velocity.shape[1]
 
 
 def _scatter(cells: Cells, found: Fit) -> tuple[Floats, Floats]:
@@ -134,26 +148,3 @@ def _scatter(cells: Cells, found: Fit) -> tuple[Floats, Floats]:
     between = np.sum(weight * np.nan_to_num(found.residual) ** 2, -1)
     freedom = np.where(has_spread, weight, weight > 0).sum(-1) - found.inverse.rank
     return (within + between) / np.where(freedom > 0, freedom * weight.sum(-1), np.nan), freedom
-
-
-def _case(
-    problem: Problem,
-    cells: Cells,
-    found: Fit,
-    row: int,
-    origin: Floats,
-    variance: float,
-    freedom: float,
-) -> Case:
-    used = np.flatnonzero(found.weight[row])
-    return Case(
-        problem=problem.take(np.ix_([row], used)),
-        values=found.values[[row]],
-        free=1.0 * ~found.held[row],
-        variance=variance,
-        freedom=freedom,
-        direction=cells.direction[row, used],
-        beam_number=cells.beam_number[row, used],
-        origin=origin,
-        frame="turbine",
-    )

@@ -14,7 +14,7 @@ from dopplerkit.reconstruct.arrays import Floats, run_lengths, run_starts
 from dopplerkit.reconstruct.flags import LEAST_SHARE
 
 EVERY_BEAM = -1
-BY_RAY = ("time", "beam", "sweep", "beam_number")
+BY_RAY = ("time", "beam", "sweep", "beam_number", "cell")
 BY_GATE = ("velocity", "recorded", "count", "filtered", "unfiltered")
 
 
@@ -44,6 +44,7 @@ class Rays:
     period: float | None = None  # of an ensemble, in seconds
     sweep: NDArray[Any] | None = None  # (ray,)
     beam_number: NDArray[Any] | None = None  # (ray,)
+    cell: NDArray[Any] | None = None  # (ray,): of an ensemble
     count: Floats | None = None  # (ray, gate), as are the two variances
     filtered: Floats | None = None
     unfiltered: Floats | None = None
@@ -75,6 +76,7 @@ class Rays:
             period=dataset.attrs.get("period") if is_ensemble else None,
             sweep=layout.by_ray("sweep"),
             beam_number=layout.by_ray("beam_number"),
+            cell=np.arange(layout.rays) % dataset.sizes["cell"] if is_ensemble else None,
             count=layout.by_gate("count"),
             filtered=layout.by_gate("variance_filtered"),
             unfiltered=layout.by_gate("variance_unfiltered"),

@@ -1,6 +1,7 @@
 """Rays and scans in a table that marks neither."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,9 @@ def packed(rays: Rays) -> Rays:
         table[filled] = column[:, 0]
         return table
 
-    tables = {name: spread(column) for name, column in rays.arrays("range", *BY_GATE).items()}
+    tables: dict[str, Any] = {
+        name: spread(column) for name, column in rays.arrays("range", *BY_GATE).items()
+    }
     if (tables["range"] == tables["range"][0]).all():
         tables["range"] = np.broadcast_to(tables["range"][0], filled.shape)
     return replace(rays.take(first), **tables)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -65,7 +66,9 @@ class Selection:
                 f"they run from {np.nanmin(rays.range):g} to {np.nanmax(rays.range):g} m"
             )
         if (gates := rays.gates) is not None:
-            tables = {n: np.compress(inside[0], a, 1) for n, a in rays.arrays(*BY_GATE).items()}
+            tables: dict[str, Any] = {
+                n: np.compress(inside[0], a, 1) for n, a in rays.arrays(*BY_GATE).items()
+            }
             distance = np.broadcast_to(gates[inside[0]], tables["velocity"].shape)
             return replace(rays, range=distance, **tables)
         tables = {n: np.where(inside, a, np.nan) for n, a in rays.arrays("range", *BY_GATE).items()}

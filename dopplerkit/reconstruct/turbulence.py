@@ -95,7 +95,7 @@ def _solve(cells: Cells, rays: Rays, settings: TurbulenceSettings) -> Columns:
     on_turbine = rays.frame == "turbine"
     if rays.unsigned:
         signed = restore_signs(cells.beam, cells.velocity, cells.count, rays.frame)
-        cells = cells._replace(velocity=signed)
+        cells = replace(cells, velocity=signed)
     mean = fit(
         Problem.of(homogeneous(may_hold_w=on_turbine), cells, rays.origin), robust=on_turbine
     )
@@ -106,4 +106,4 @@ def _solve(cells: Cells, rays: Rays, settings: TurbulenceSettings) -> Columns:
     heading = None if on_turbine else np.arctan2(v, u)
     columns = solve_stresses(cells.beam, variance, cells.count, settings.method, heading)
     along = columns.pop("along")
-    return columns | {"wind_speed": speed, "turbulence_intensity": intensity(along, speed)}
+    return columns | {"wind_speed": np.hypot(u, v), "turbulence_intensity": intensity(along, speed)}

@@ -61,7 +61,7 @@ class MonteCarlo:
 
     def draw(self, case: "Case") -> Floats:
         """Values (trial, unknown) that the truth may have, given one fit."""
-        problem, random = case.problem, np.random.default_rng(self.seed)
+        problem, random = case.problem, np.random.default_rng([self.seed, *case.key])
         scale = problem.setting("scale")
         exact = problem.model.radial(problem.beam, problem.position, case.values)
         problem = replace(problem, velocity=exact)
@@ -120,6 +120,11 @@ class Case:
     beam_number: Floats
     origin: Floats
     frame: str
+    key: tuple[int, ...]  # gives each fit its own draws, whatever else is in the run
+
+
+def key_of(time: np.datetime64, height: float = 0) -> tuple[int, ...]:
+    return int(time.astype(np.int64)) % 2**64, round(height * 1000) % 2**64
 
 
 def spread(

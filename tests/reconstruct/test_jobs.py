@@ -6,7 +6,7 @@ import xarray as xr
 
 import dopplerkit as dk
 from dopplerkit.pipeline.reconstruction import job
-from dopplerkit.reconstruct import grouping
+from dopplerkit.reconstruct import WindModel, grouping
 from tests.reconstruct.made import DBS, FIVE_BEAMS, START, circle, even, scan, spoil, table
 
 
@@ -85,6 +85,14 @@ def test_workers_a_bad_file_and_a_rerun(cli, tmp_path):
     paths[2].write_text(mended)
     assert cli(*command).code == 0
     xr.testing.assert_allclose(xr.load_dataset(tmp_path / "wind.nc"), expected)
+
+
+def test_a_model_that_cannot_travel_is_refused(tmp_path):
+    paths = save(tmp_path, [noisy(FIVE_BEAMS, "turbine", 2)] * 2)
+    model = WindModel(lambda x, y, z, u, v: (u, v, 0))
+    with pytest.raises(dk.InputError, match="top of a module"):
+        dk.wind(paths, model=model)
+    assert abs(dk.wind(dk.open_dataset(paths), model=model)["u"] - 9) < 0.5
 
 
 def test_a_file_in_another_frame_is_left_out(tmp_path):

@@ -50,9 +50,15 @@ def test_dbs_equals_the_scanning_windcubes(data):
         good = sweep["wind_speed_status"][-1] == 1
         names = ("measurement_height", "horizontal_wind_speed", "wind_direction")
         height, speed, direction = (sweep[name][-1][good].filled() for name in names)
+        north, _, south, west, east = sweep["radial_wind_speed"][:][:, good].filled()
+    plain = np.hypot(north - south, east - west) / (2 * np.cos(np.deg2rad(75)))
     own = found.sel(height=height)
     assert len(height) > 30
-    assert_allclose(own["wind_speed"], speed, atol=0.02 + 0.005)  # theirs is rounded to 0.01
+    assert_allclose(own["wind_speed"], plain, atol=1e-6)
+    # The file rounds radial velocities to 0.01 m/s, which alone can move the speed by 0.027.
+    difference = np.sort(abs(own["wind_speed"] - speed))
+    assert difference[-2] < 0.02
+    assert difference[-1] < 0.0202
     assert_allclose(own["wind_direction"], direction, atol=0.5)
 
 

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import dopplerkit as dk
 from dopplerkit.reconstruct import Flag
+from tests.reconstruct import mann
 from tests.reconstruct.made import FIVE_BEAMS, circle, cone, even, rosette, scan, spoil, table, unit
 
 STRESSES = ["uu", "vv", "ww", "uv", "uw", "vw"]
@@ -46,7 +47,7 @@ def test_all_six_stresses_from_a_table(cli, tmp_path, pattern):
 def test_any_tensor_comes_back_from_a_rosette():
     for root in np.random.default_rng(0).normal(0, 0.7, (5, 3, 3)):
         found = dk.turbulence(with_variances(rosette(), root @ root.T), frame="turbine")
-        assert_allclose(stresses(found), six(root @ root.T), atol=5e-3)
+        assert_allclose(stresses(found), six(root @ root.T), atol=1e-9)
 
 
 PATTERNS = {
@@ -175,3 +176,17 @@ def test_ensembles_add_up_by_the_law_of_total_variance():
     assert_allclose(
         stresses(dk.turbulence(ensemble, period="10min", variance="filtered")), six(whole)
     )
+
+
+def test_six_beams_and_the_rosette_recover_mann_turbulence():
+    patterns = mann.aim("nacelle-6-beam"), mann.aim("spinnerlidar", rays_a_second=40)
+    sonic, found = [], []
+    for box in mann.boxes(16, (1024, 16, 16)):
+        sonic.append(mann.sonic(box))
+        found.append([mann.lidar(box, rays) for rays in patterns])
+    errors = np.array(found) - np.array(sonic)[:, None]
+    sampling_error = errors.std(0, ddof=1) / np.sqrt(len(errors))
+    assert (abs(errors.mean(0)) < 3 * sampling_error).all()
+    six_beams, spinner = sampling_error
+    assert (spinner < 0.2 * np.abs(np.mean(sonic, 0))[[0, 1, 2, 4, 4, 4]]).all()
+    assert (spinner[1:3] < six_beams[1:3] / 2).all()

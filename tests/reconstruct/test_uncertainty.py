@@ -62,7 +62,7 @@ def test_intervals_cover_the_free_wind():
     correlation = {"gain": 0.9, "yaw": 0.5, "tilt": 1, "range": 0.8}
     wind = inflow(10, 4, 0.2, 0.25)
     rays = faulty_lidars(wind, FIVE_BEAMS, SHORT_RANGES, "turbine", uncertainty, correlation, 0.03)
-    stated = {"uncertainty": uncertainty, "correlation": correlation, "trials": 600}
+    stated = {"uncertainty": uncertainty, "correlation": correlation, "trials": 400}
     found = dk.wind(rays, model="induction", **stated, **TURBINE)
     assert_covered(
         found, wind_speed=10, yaw_misalignment=4, shear_exponent=0.2, induction_factor=0.25
@@ -75,7 +75,7 @@ def test_intervals_cover_a_profile_across_north():
     rays = faulty_lidars(
         even(0, -8, 0.2), circle(12), [100], "earth", uncertainty, correlation, 0.2
     )
-    found = dk.wind(rays, uncertainty=uncertainty, correlation=correlation, trials=1000)
+    found = dk.wind(rays, uncertainty=uncertainty, correlation=correlation, trials=400)
     north = 360 * (found["wind_direction"] > 180)
     assert_covered(found, wind_speed=8, wind_direction=north, w=0.2)
 

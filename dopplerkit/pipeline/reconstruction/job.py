@@ -4,6 +4,7 @@ Each file is worked on alone. Periods that several files share are then worked o
 rays of all those files.
 """
 
+import pickle
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -61,16 +62,28 @@ def reconstructed(
     if isinstance(inputs, xr.Dataset):
         return _delivered(method(with_profile(inputs, options)), campaign)
     paths = campaign.files(inputs)
-    results = campaign.run(partial(_of_file, method, options), paths, by_time=False)
+    if len(paths) > 1 or campaign.is_shared:
+        _check_portable(method)
+    results = campaign.run(partial(_of_file, method, options), paths)
     if len(paths) == 1:
         return _delivered(next(iter(list(results[0]))), campaign)
     parts, seconds = _survey(results, campaign)
     if seconds and (seams := _seams(parts, seconds)):
-        again = campaign.run(partial(_of_seam, method, options), seams, by_time=False)
+        again = campaign.run(partial(_of_seam, method, options), seams)
         shared = frozenset().union(*(seam.starts for seam in seams))
         parts = [Part(p.path, p.pieces, p.time, p.heights, shared) for p in parts]
         parts += _survey(again, campaign)[0]
     return campaign.deliver(_in_order(parts))
+
+
+def _check_portable(method: Method) -> None:
+    try:
+        pickle.dumps(method)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"for several files or workers, a model's function must be defined at the top of a "
+            f"module; or else pass open_dataset(files) ({error})"
+        ) from error
 
 
 def _delivered(found: xr.Dataset, campaign: Campaign) -> xr.Dataset:
@@ -114,7 +127,8 @@ def _blamed(method: Method, dataset: xr.Dataset, path: Path) -> xr.Dataset:
 
 def _survey(results: Sequence[Any], campaign: Campaign) -> tuple[list[Part], float | None]:
     """Each result's times and heights, and their period. What does not fit the first is skipped."""
-    parts, first = [], None
+    parts: list[Part] = []
+    first = None
     for result in results:
         (found,) = result
         first = first or (found, result.path)

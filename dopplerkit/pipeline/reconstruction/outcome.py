@@ -54,7 +54,7 @@ def count_flags(found: xr.Dataset) -> Counter[Flag]:
 
 def in_words(found: xr.Dataset, name: str) -> str:
     """The size of a result, the mean of its main variable, and its flags."""
-    total = count = 0
+    total, count = 0.0, 0
     for piece in time_pieces(found[[name]]):
         total, count = total + float(piece[name].sum()), count + int(piece[name].count())
     size = f"{found.sizes['time']:,} {'period' if 'period' in found.attrs else 'scan'}(s)"
