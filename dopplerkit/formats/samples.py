@@ -1,8 +1,9 @@
 """Samples out of the two kinds of store: bytes in a file, and anything sliced like an array."""
 
 import math
+import os
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -12,6 +13,8 @@ from dopplerkit.formats.input_file import InputFile
 from dopplerkit.formats.options import MAX_CHANNELS, ReadOptions
 from dopplerkit.formats.sources import PIECE_BYTES, Samples, spans
 from dopplerkit.profile.sample_type import SAMPLE_TYPES
+
+WINDOW_BYTES = 2**25
 
 
 def sample_type_of(dtype: DTypeLike, *, is_complex: bool = False) -> str | None:
@@ -44,16 +47,31 @@ def binary_samples(
     count = (left if nbytes is None else min(nbytes, left)) // frame_bytes
 
     def pieces(start: int, stop: int | None) -> Iterator[NDArray]:
-        buffer = np.empty((PIECE_BYTES // frame_bytes, channels, sample.components), sample.dtype)
         with file.open() as stream:
-            stream.seek(offset + start * frame_bytes)
-            for span in spans(start, count if stop is None else stop, frame_bytes):
-                frames = buffer[: span.stop - span.start]
-                if stream.readinto(frames.reshape(-1).view(np.uint8).data) < frames.nbytes:
-                    raise InputError(f"{file}: became shorter while it was read")
+            for span in spans(start, count if stop is None else stop, frame_bytes, WINDOW_BYTES):
+                data = _window(
+                    stream,
+                    offset + span.start * frame_bytes,
+                    offset + span.stop * frame_bytes,
+                    file,
+                )
+                frames = data.view(sample.dtype).reshape(-1, channels, sample.components)
                 yield np.ascontiguousarray(frames[:, channel]).reshape(-1)
 
     return Samples(pieces, count, sample_type, **stated)
+
+
+def _window(stream: BinaryIO, start: int, stop: int, origin: object) -> NDArray[np.uint8]:
+    """Mapped, since one thread copies more slowly than two run the engine."""
+    if os.fstat(stream.fileno()).st_size < stop:
+        raise InputError(f"{origin}: became shorter while it was read")
+    if hasattr(os, "posix_fadvise"):  # the disk fetches the next window meanwhile
+        os.posix_fadvise(stream.fileno(), stop, stop - start, os.POSIX_FADV_WILLNEED)
+    try:
+        return np.asarray(np.memmap(stream, np.uint8, "r", start, stop - start))
+    except OSError:  # not every file system can map
+        stream.seek(start)
+        return np.frombuffer(stream.read(stop - start), np.uint8)
 
 
 def array_samples(array: Any, origin: object, options: ReadOptions, **stated: Any) -> Samples:

@@ -49,9 +49,9 @@ class Spectra:
 Source = Samples | Spectra | xr.Dataset
 
 
-def spans(start: int, stop: int, item_bytes: int) -> Iterator[slice]:
-    """Cut a run of items into pieces of about ``PIECE_BYTES``."""
-    step = max(1, PIECE_BYTES // max(1, item_bytes))
+def spans(start: int, stop: int, item_bytes: int, nbytes: int | None = None) -> Iterator[slice]:
+    """Cut a run of items into pieces of about ``nbytes``, or else ``PIECE_BYTES``."""
+    step = max(1, (nbytes or PIECE_BYTES) // max(1, item_bytes))
     for first in range(start, stop, step):
         yield slice(first, min(first + step, stop))
 

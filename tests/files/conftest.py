@@ -15,5 +15,6 @@ def small_pieces(monkeypatch):
     """Pieces so small that a small file has many."""
     monkeypatch.setattr("dopplerkit.formats.sources.PIECE_BYTES", 1000)
     monkeypatch.setattr("dopplerkit.formats.samples.PIECE_BYTES", 1000)
+    monkeypatch.setattr("dopplerkit.formats.samples.WINDOW_BYTES", 1000)
     monkeypatch.setattr("dopplerkit.formats.text.decoding.BLOCK_BYTES", 6000)
     monkeypatch.setattr("dopplerkit.pipeline.rays.pieces.DATASET_BYTES", 300)

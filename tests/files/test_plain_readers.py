@@ -43,6 +43,14 @@ def test_weak_samples_are_not_taken_for_text(level, dtype, tmp_path):
     assert samples_of(saved(tmp_path / "a.bin", samples)).tobytes() == samples.tobytes()
 
 
+def test_a_file_system_that_cannot_map(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError("no such device")
+
+    monkeypatch.setattr(np, "memmap", refuse)
+    np.testing.assert_array_equal(samples_of(saved(tmp_path / "a.bin", tone(900))), tone(900))
+
+
 def test_a_file_that_shrinks_while_it_is_read(tmp_path):
     path = saved(tmp_path / "a.bin", tone(50_000))
     with open_source(path, ReadOptions.of(CW)) as samples:

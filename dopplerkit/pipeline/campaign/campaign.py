@@ -83,7 +83,7 @@ class Campaign(ExitStack):
             paths = [path for path in paths if path.resolve() != output] or paths
         return [path.absolute() for path in paths] if self._scheduler else paths
 
-    def run(self, work: Work, items: Sequence[Any], *, by_time: bool = False) -> list[Result]:
+    def run(self, work: Work, items: Sequence[Any]) -> list[Result]:
         """Do what is missing of ``work(item)`` for each item: a path, or what has a ``path``.
 
         The results are those of the good files, in the order of the items.

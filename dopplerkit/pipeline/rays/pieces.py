@@ -60,9 +60,10 @@ def ray_pieces(recipe: Recipe, portion: Portion) -> Iterator[xr.Dataset]:
 
 
 def ray_bytes(profile: Profile, recipe: Recipe) -> int:
-    """About what one ray takes in a dataset."""
+    """About what one ray takes in memory."""
     gates = profile.gates.count if profile.gates else 1
-    return 64 + gates * (32 + 4 * profile.bins * recipe.spectra)
+    has_spectra = recipe.spectra or recipe.clean or recipe.background is not None
+    return 64 + gates * (32 + 4 * profile.bins * has_spectra)
 
 
 def _pointing(recipe: Recipe, profile: Profile, rays: int | None) -> PointingTable | None:
@@ -86,11 +87,14 @@ def _pushed(
     first, stop = portion.start * length, None if portion.stop is None else portion.stop * length
     background = background_of(recipe, capture, has_own=False) if recipe.moments else None
     count, done = (stop or samples.count or 0) - first, 0
+    # Rays of few averages and many gates are far larger than their samples.
+    most = max(1, DATASET_BYTES // ray_bytes(profile, recipe)) * length * components
     with recipe.engine(profile, background) as engine:
         engine.reset(start_time, portion.start)
         for piece in _blamed(samples.pieces(first, stop), capture.origin):
-            if len(moments := engine.push(piece)):
-                yield moments
+            for place in range(0, piece.size, most):
+                if len(moments := engine.push(piece[place : place + most])):
+                    yield moments
             done += piece.size // components
             here().progress(done / max(count, done))
     if done < length:
