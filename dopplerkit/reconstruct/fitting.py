@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dopplerkit.reconstruct.arrays import Floats, Mask
-from dopplerkit.reconstruct.cells import WILD_FLOOR, WILD_SIGMAS, Cells
+from dopplerkit.reconstruct.cells import LEAST_COUNT, WILD_FLOOR, WILD_SIGMAS, Cells
 from dopplerkit.reconstruct.models import WindModel
 from dopplerkit.reconstruct.normal_equations import BLIND, Inverse, invert
 
@@ -18,6 +18,7 @@ MAX_HALVINGS = 12
 TOLERANCE = 1e-5  # of the last step, in the unknowns' scales
 ROUGH_TOLERANCE, ROUGH_STEPS = 0.2, 8  # enough to tell what is wild
 MAX_DILUTION = 25  # an unknown's error for each m/s of error in the beams; v has 6 at 15°
+NEAR = 0.25  # of the fitted velocity
 MAD_TO_SIGMA = 1.4826
 
 # From the Jacobian, the residual and the weights to a step, and the weights that it was made with.
@@ -149,9 +150,12 @@ def _tame(problem: Problem, values: Floats, held: Mask) -> tuple[Floats, Mask]:
     for is_tukey in (False, True):
         solve = partial(_reweighted, is_tukey=is_tukey)
         values, _ = _descend(problem, values, held, solve, ROUGH_TOLERANCE, ROUGH_STEPS)
-    size = np.abs(problem.residual(values))
+    residual = problem.residual(values)
+    size = np.abs(residual)
     sigma = _sigma(size, problem.weight > 0, (~held).sum(-1), trim=True)
-    return values, size <= WILD_SIGMAS * sigma
+    # The mean of many values is not off by chance: if it is near, the model is what is off.
+    is_near = (problem.weight >= LEAST_COUNT) & (size < NEAR * np.abs(problem.velocity - residual))
+    return values, (size <= WILD_SIGMAS * sigma) | is_near
 
 
 def _reweighted(

@@ -89,6 +89,14 @@ def test_blade_returns_in_a_third_of_a_rosette(cycles):
     assert_wind(found, 3 * 0.4 / np.sqrt(260 * cycles) + 0.01, wind_speed=9)
 
 
+def test_a_hard_target_is_left_out_but_a_slightly_slower_beam_is_not():
+    rays = ahead(even(10, 0), cycles=20)
+    rays["radial_velocity"][1::5, 0] = 0
+    assert_wind(dk.wind(rays, frame="turbine"), u=10, availability=0.95, flags=0)
+    rays["radial_velocity"][1::5, 0] = -8.5
+    assert_wind(dk.wind(rays, frame="turbine"), availability=1)
+
+
 def test_turbulence_is_not_taken_for_wild_values():
     rays = spoil(ahead(even(10, 0), cycles=600, step=0.2), np.random.default_rng(3), 1.5)
     found = dk.wind(rays, frame="turbine")
