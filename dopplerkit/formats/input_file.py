@@ -18,6 +18,7 @@ from dopplerkit.formats.compression import ALWAYS_ALLOWED, compression_of, expan
 
 HEAD_BYTES = 2**16
 MAX_VALUES_A_BYTE = 1100  # Deflate packs no tighter
+COPIED_BYTES = 2**25
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 CLASSIC_NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f\x7f]")
@@ -89,14 +90,10 @@ class InputFile(ExitStack):
     def _root(self) -> tuple[frozenset[str], dict[str, Any]]:
         if not (self.is_hdf5 or self.is_classic_netcdf):
             return frozenset(), {}
-        import netCDF4
-
-        _ = self._whole_records  # refuses a wild header before the library meets it
         try:
-            with netCDF4.Dataset(self.plain_path) as root:
-                for name, variable in root.variables.items():
-                    self.check_size(name, variable.shape)
-                return frozenset([*root.variables, *root.groups]), dict(root.__dict__)
+            for name, variable in (root := self._netcdf).variables.items():
+                self.check_size(name, variable.shape)
+            return frozenset([*root.variables, *root.groups]), dict(root.__dict__)
         except InputError:
             raise
         except (OSError, RuntimeError, AttributeError, KeyError, ValueError) as error:
@@ -113,9 +110,19 @@ class InputFile(ExitStack):
     def open_netcdf(self, **options: Any) -> xr.Dataset:
         """The file as a lazy dataset; the options are those of ``xarray.open_dataset``."""
         options = {"decode_timedelta": False, "cache": False} | options
-        whole = self._whole_records
-        dataset = xr.open_dataset(self.plain_path, engine="netcdf4", **options)
-        return self.enter_context(dataset).isel(whole, missing_dims="ignore")
+        store = xr.backends.NetCDF4DataStore(self._netcdf, group=options.pop("group", None))
+        dataset = xr.open_dataset(store, engine="store", **options)
+        return dataset.isel(self._whole_records, missing_dims="ignore")
+
+    @cached_property
+    def _netcdf(self) -> Any:
+        """The library crashes on strings in a file that is also open elsewhere; a copy is safe."""
+        import netCDF4
+
+        _ = self._whole_records  # refuses a wild header before the library meets it
+        is_copied = self.is_hdf5 and self.plain_path.stat().st_size <= COPIED_BYTES
+        content = self.plain_path.read_bytes() if is_copied else None
+        return self.enter_context(netCDF4.Dataset(self.plain_path, memory=content))
 
     @cached_property
     def _whole_records(self) -> dict[str, slice]:

@@ -3,6 +3,7 @@ import warnings
 from dataclasses import fields
 
 import h5py
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,3 +94,10 @@ def test_damage_gives_only_our_errors(name, tmp_path):
         assert facts.keys() & {"holds", "problem"}
         with contextlib.suppress(dk.DopplerkitError), warnings.catch_warnings(action="ignore"):
             dk.process(path, profile=CW, backend="reference")
+
+
+def test_a_file_that_the_caller_holds_open(data):
+    path = next((data / "windcube").glob("*dbs*"))
+    with netCDF4.Dataset(path) as held:
+        assert held["sweep_group_name"][0]
+        assert [dk.open_dataset(path).sizes["time"] for _ in range(3)] == [5] * 3
