@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from dopplerkit.engine.background import Floats, opened, tone_reach, tones
+from dopplerkit.engine.background import TONE_HEIGHT, Floats, opened, tone_reach, tones
 from dopplerkit.engine.cleaning import Cleaning
 from dopplerkit.engine.smoothing import Bins, Mask, smooth_floor
 from dopplerkit.errors import warn
@@ -27,7 +27,6 @@ MOST_HUMPS = 6
 WIDEST_HUMP = 1 / 6  # of the band, at half its height; wider ones are the receiver's colour
 HUMP_WIDTHS = 1.5  # a hump has vanished within so many of those widths more, on each side
 LEAK_DOUBT = 0.3  # how well the sidelobes are known, as a share of them
-RIVAL_SHARE = 0.01  # of a tone's height: lower lines may be its own skirt
 NO_FLOOR = 1e-9  # spectra that sink to this share of their peak have no noise under them
 
 
@@ -55,6 +54,28 @@ def noise_background(spectra: NDArray[np.float32]) -> Floats:
 
 def find_background(spectra: NDArray[np.float32], profile: Profile) -> Floats:
     """The (gate, bin) shape of the background under (ray, gate, bin) spectra."""
+    shapes, doubtful = _survey_gates(spectra, profile)
+    if doubtful:
+        speeds = ", ".join(f"{speed:.2f}" for speed in profile.velocity[list(doubtful)])
+        warn(
+            f"the only steady line is as narrow as interference ({speeds} m/s), and is taken for "
+            f"wind; if it is not, give a background file or moments.ignore_m_s"
+        )
+    return shapes
+
+
+def with_interference(background: Floats, spectra: NDArray[np.float32], profile: Profile) -> Floats:
+    """A (gate, bin) background, and any interference in the spectra that it lacks."""
+    flattened = np.divide(spectra, background, out=np.zeros(spectra.shape), where=background > 0)
+    shapes, _ = _survey_gates(flattened, profile)
+    shapes /= np.median(shapes, axis=1, keepdims=True)
+    lacking = ndimage.maximum_filter1d(shapes > 1 + TONE_HEIGHT, 4 * tone_reach(profile) + 1)
+    return background * np.where(lacking, shapes, 1)
+
+
+def _survey_gates(
+    spectra: NDArray[np.floating], profile: Profile
+) -> tuple[Floats, tuple[int, ...]]:
     cleaning = Cleaning.of(profile)
     by_gate = spectra.transpose(1, 0, 2)
     found = [_survey(rows, profile, cleaning) for rows in by_gate]
@@ -64,13 +85,7 @@ def find_background(spectra: NDArray[np.float32], profile: Profile) -> Floats:
         shared = np.median(shapes[moves], axis=0)
         for gate in np.flatnonzero(~moves):
             shapes[gate] = shared * _survey(by_gate[gate] / shared, profile, cleaning).shape
-    if doubtful := found[0].doubtful:
-        speeds = ", ".join(f"{speed:.2f}" for speed in profile.velocity[list(doubtful)])
-        warn(
-            f"the only steady line is as narrow as interference ({speeds} m/s), and is taken for "
-            f"wind; if it is not, give a background file or moments.ignore_m_s"
-        )
-    return shapes
+    return shapes, found[0].doubtful
 
 
 def _is_whole(spectra: NDArray[np.floating]) -> Mask:
@@ -85,15 +100,16 @@ def _survey(spectra: NDArray[np.floating], profile: Profile, cleaning: Cleaning)
     if len(live) < FEWEST_BINS:
         return flat
     rows = _levelled(spectra[:, live])
-    lowest, low, middling = np.quantile(rows, [0.05, 0.15, 0.3], axis=0)
+    _, low, _ = levels = np.quantile(rows, [0.01, 0.05, 0.25], axis=0)
     if not low.min() > NO_FLOOR * rows.max():
         return flat
 
     # A pulsed lidar's wind can be as narrow as a tone, so only its moving tells them apart.
     in_tone = tones(low[None], profile)[0] & (not profile.pulse and len(rows) >= FEWEST_RAYS)
     for run in _runs(in_tone):
-        under = low[max(run.start - 1, 0)]
-        in_tone[run] = (lowest[run] - under).max() > (middling[run] - under).max() / 2  # it stays
+        beside = levels[:, [max(run.start - 1, 0), min(run.stop, len(live) - 1)]].mean(axis=1)
+        least, _, usual = levels[:, run].max(axis=1) - beside
+        in_tone[run] = least > usual / 2  # a narrow wind that wavers leaves less at the least
     rest = live[~in_tone]
     if len(rest) < FEWEST_BINS:
         return flat
@@ -102,8 +118,10 @@ def _survey(spectra: NDArray[np.floating], profile: Profile, cleaning: Cleaning)
     if not in_tone.any():
         return Found(shape, moves)
     under = np.interp(live, rest, low[~in_tone])
-    apart = ~ndimage.binary_dilation(in_tone, iterations=tone_reach(profile))[~in_tone]
-    if np.median((heights * apart).max(axis=1)) > RIVAL_SHARE * (low / under - 1).max():
+    distance = ndimage.distance_transform_cdt(~in_tone)[~in_tone]
+    sidelobes = cleaning.sidelobe * (low / under - 1).max() / distance**2
+    apart = (distance > tone_reach(profile)) & (heights > sidelobes)
+    if apart.any(axis=1).mean() >= WIND_SHARE:  # there is another line to be the wind
         shape[live] += np.maximum(low - under, 0)
         return Found(shape, moves)
     floor, moves, _ = _floor(rows, live, profile, cleaning, keep=in_tone)
@@ -130,7 +148,7 @@ def _floor(
     """The floor, which passes under ``keep``; whether the wind moves; and the heights of lines."""
     reach, many = tone_reach(profile), len(rows) >= FEWEST_RAYS
     smoothed = ndimage.uniform_filter1d(rows, 2 * (reach // 2) + 1, mode="nearest")
-    lowest, low, usual = np.quantile(smoothed, [0.025, 0.16, 0.5], axis=0)  # -2, -1 and 0 sigma
+    lowest, low, usual, high = np.quantile(smoothed, [0.025, 0.16, 0.5, 0.84], axis=0)  # by sigmas
     least = cleaning.search.scatter * (0.5 if many else 1)
     scatter = max(float(np.quantile(1 - low / usual, 0.3)), least)
 
@@ -144,8 +162,9 @@ def _floor(
     covered = (1 - lowest / low > PILE_SIGMAS * scatter) & many
     faintest = (TAIL_SIGMAS if many else LINE_SIGMAS) * scatter
     for hump in _humps(low if moves else usual, faintest):
-        visits = passing[:, hump.top].any(axis=1).mean()
-        if not moves or covered[hump.top].any() or visits > WIND_SHARE / 2:
+        visited = passing[:, hump.top].any(axis=1).mean() > WIND_SHARE / 2
+        faintly = (high / low)[hump.top].max() < 1 + 3 * LINE_SIGMAS * scatter  # too faint to tell
+        if not moves or covered[hump.top].any() or (visited and faintly):
             taken[:, hump.whole] = True
     covered |= keep
     taken |= _with_tails(covered[None], covered[None], reach)

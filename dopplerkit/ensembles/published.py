@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import maximum_filter1d
 
+from dopplerkit.engine.background import background_shape, opened
 from dopplerkit.engine.gathering import tallies as kept
 from dopplerkit.engine.gathering.periodic import Lines, Rays
 from dopplerkit.engine.gathering.spectral import Spectral
@@ -18,7 +19,7 @@ NOISE_BINS, NOISE_SIGMAS = 50, 5
 ZEROED_BINS = 6
 GROUP = 10
 WIDENING_M_S = 1.0
-STEADY_PEAK = 1.5  # a background with a peak this far above its median may hold the wind
+STEADY_PEAK, HUMP_BINS = 1.25, (5, 41)  # a hump so high and so wide in a background may be wind
 
 Floats = NDArray[np.float64]
 
@@ -40,9 +41,11 @@ class Calibration(NamedTuple):
         intervals = _two_intervals([stretch[:, 0] for stretch in stretches])
         if background is None:
             background = np.min([np.median(rows, axis=0) for rows in intervals], axis=0)
-            if background[2 * ZEROED_BINS :].max() > STEADY_PEAK * np.median(background):
+            humps, floor = (opened(background[None, ZEROED_BINS:], bins) for bins in HUMP_BINS)
+            if (humps > STEADY_PEAK * floor).any():
                 warn("the wind may be too steady for this recipe's background; give --background")
-        background = np.where(background > 0, background, np.inf)
+        shape = background_shape(background, profile)[0]
+        background = np.where(shape > 0, shape, np.inf)
         fits = np.array([_regression(rows / background, background) for rows in intervals])
         slope, intercept, _ = np.where(fits[0, 2] >= fits[1, 2], *fits)
         return cls(background, slope, intercept)

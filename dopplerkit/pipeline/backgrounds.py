@@ -4,11 +4,14 @@ import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from dopplerkit.engine.background import background_shape
 from dopplerkit.engine.cleaner import survey_rays
 from dopplerkit.engine.engine import Engine
 from dopplerkit.errors import InputError
@@ -16,7 +19,9 @@ from dopplerkit.formats.input_file import InputFile
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.reader import blaming, open_source
 from dopplerkit.formats.sources import Samples, Spectra, dataset_spectra
+from dopplerkit.formats.text.decoding import text_blocks
 from dopplerkit.formats.text.matrix import matrix_blocks
+from dopplerkit.formats.text.numbers import is_number, to_numbers
 from dopplerkit.profile.loading import load_profile
 from dopplerkit.profile.schema import Profile
 
@@ -35,7 +40,7 @@ def read_background(
     if not path.is_file():
         raise InputError(f"{path}: there is no such file; a background is a file, or 'auto'")
     with blaming(path):
-        spectra = _one_column(path, profile)
+        spectra = _one_spectrum(path, profile)
         if spectra is None:
             spectra = _noise_spectra(path, replace(options, profile=profile, format=None), profile)
         if (shape := noise_background(spectra)).any():
@@ -46,17 +51,25 @@ def read_background(
 def survey_background(
     source: Samples | Spectra,
     profile: Profile,
+    given: Any = None,
     *,
     backend: str = "auto",
     threads: int | None = None,
-) -> NDArray[np.float64] | None:
-    """The background under the wind, from a sample of the whole source; None if it has no ray."""
-    from dopplerkit.engine.survey import find_background
+) -> Any:
+    """The background under the wind, from a sample of the whole source.
 
-    stretches = sample_spectra(source, profile, backend=backend, threads=threads)
-    if not stretches:
-        return None
-    return find_background(np.concatenate(stretches), profile).reshape(profile.spectrum_shape)
+    A ``given`` one gains only the interference that it lacks, since that comes and goes.
+    """
+    from dopplerkit.engine.survey import find_background, with_interference
+
+    if not (stretches := sample_spectra(source, profile, backend=backend, threads=threads)):
+        return given
+    spectra = np.concatenate(stretches)
+    if given is None:
+        found = find_background(spectra, profile)
+    else:
+        found = with_interference(background_shape(given, profile), spectra, profile)
+    return found.reshape(profile.spectrum_shape)
 
 
 def sample_spectra(
@@ -118,11 +131,15 @@ def _noise_spectra(path: Path, options: ReadOptions, profile: Profile) -> Cube:
     return np.concatenate(stretches)
 
 
-def _one_column(path: Path, profile: Profile) -> Cube | None:
-    """One spectrum saved as text often stands in a column, perhaps beside its bins."""
+def _one_spectrum(path: Path, profile: Profile) -> Cube | None:
+    """One spectrum saved as text stands in a column, perhaps beside its bins, or in a row."""
     if not InputFile(path).text:
         return None
+    lines = next(text_blocks(path), b"").decode().splitlines()
+    cells = [cell for line in lines if is_number(cell := line.strip(' \t,;"'))]
+    if len(cells) == profile.bins:
+        return to_numbers(pd.Series(cells), None, str(path))[None, None].astype(np.float32)
     table = next(matrix_blocks(path), np.empty((0, 0)))
-    if len(table) == profile.bins and table.shape[1] <= 2:
+    if len(table) == profile.bins and table.shape[1] == 2:
         return table[None, None, :, -1].astype(np.float32)
     return table[None].astype(np.float32) if table.shape == (1, profile.bins) else None

@@ -15,7 +15,7 @@ from dopplerkit.engine.clock import TimeLike
 from dopplerkit.engine.gathering.periodic import MIN_COUNT, check_min_count
 from dopplerkit.engine.gathering.statistics import Ensemble
 from dopplerkit.engine.gathering.tallies import Tallies
-from dopplerkit.ensembles.dataset import Shape, ensemble_dataset
+from dopplerkit.ensembles.dataset import VELOCITIES, Shape, ensemble_dataset
 from dopplerkit.ensembles.reports import warn_if_mostly_clutter
 from dopplerkit.errors import InputError, warn
 from dopplerkit.formats.sources import PIECE_BYTES
@@ -37,7 +37,7 @@ def ensemble(
     background: Any = None,
     recipe: str = DEFAULT_RECIPE,
     cell_size: float | None = None,
-    min_count: int = MIN_COUNT,
+    min_count: int | None = None,
     start_time: TimeLike | None = None,
     pointing: str | os.PathLike[str] | None = None,
     backend: str = "auto",
@@ -53,9 +53,11 @@ def ensemble(
 
     ``inputs`` is as for ``process``, or rays. ``background`` is a file, an array or ``"auto"``,
     which cleaning falls back on. ``cell_size`` is the side of a rosette's cells in metres. With
-    fewer than ``min_count`` rays of wind, a cell's values are NaN.
+    fewer than ``min_count`` rays of wind, a cell's values are NaN: by default 30, or 1 for
+    velocities that come from elsewhere.
     """
-    check_min_count(min_count)
+    if min_count is not None:
+        check_min_count(min_count)
     rays = Recipe.of(
         profile,
         overrides,
@@ -78,6 +80,7 @@ def ensemble(
     ):
         spool = Spool(file)
         shape = _spooled(inputs, job, campaign, spool)
+        min_count = min_count or (1 if shape.holds == VELOCITIES else MIN_COUNT)
         return campaign.deliver(_datasets(job, shape, spool, min_count))
 
 
@@ -108,7 +111,7 @@ class Spool:
 
 def _spooled(inputs: Any, job: Gathering, campaign: Campaign, spool: Spool) -> Shape:
     portions, first = plan(inputs, job.rays, campaign), None
-    for result in campaign.run(partial(gather, job), portions, by_time=False):
+    for result in campaign.run(partial(gather, job), portions):
         pieces = iter(result)
         shape = next(pieces)
         first = first or (shape, result.path)

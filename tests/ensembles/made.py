@@ -9,6 +9,13 @@ CW = {
     "digitizer": {"sample_rate_hz": 100e6, "sample_type": "ri16_le"},
     "spectrum": {"fft_size": 512, "window": "hann", "averages": 500},
 }
+PULSED = {
+    "laser": {"wavelength_nm": 1543},
+    "digitizer": CW["digitizer"] | {"sample_rate_hz": 250e6, "intermediate_frequency_hz": 62.5e6},
+    "spectrum": {"fft_size": 256, "window": "boxcar", "averages": 2000},
+    "pulse": {"fwhm_ns": 200, "rate_hz": 20000, "record_length": 800},
+    "gates": {"first_sample": 100, "length": 64, "step": 64, "count": 3},
+}
 STEP = 1565e-9 / 2 * 100e6 / 512
 SPEED = STEP * np.arange(256)  # the lidar is homodyne: its velocities are the negatives of these
 HANN = STEP**2 / 3
@@ -16,10 +23,13 @@ COLOUR = 1 + 2 * np.exp(-SPEED / 3) + 0.3 * np.sin(SPEED / 5) - 0.6 * (SPEED / 3
 TONE_BINS = [58, 150]
 
 
-def profile(**overrides):
-    return dk.load_profile(
-        dk.Profile.model_validate(CW), {k.replace("__", "."): v for k, v in overrides.items()}
-    )
+def profile(table=CW, **overrides):
+    overrides = {key.replace("__", "."): value for key, value in overrides.items()}
+    return dk.load_profile(dk.Profile.model_validate(table), overrides)
+
+
+def pulsed(**overrides):
+    return profile(PULSED, **overrides)
 
 
 def line(centre, width, peak, speed=SPEED):

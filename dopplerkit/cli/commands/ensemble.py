@@ -22,7 +22,8 @@ CellSize = Annotated[
     ),
 ]
 MinCount = Annotated[
-    int, typer.Option("--min-count", help="With fewer rays of wind, a cell's values are NaN.")
+    int | None,
+    typer.Option("--min-count", help="Fewer rays of wind give NaN: 30, or 1 for a maker's rays."),
 ]
 
 
@@ -37,7 +38,7 @@ def ensemble(
     background: options.Background = None,
     recipe: RecipeName = "dopplerkit",
     cell_size: CellSize = None,
-    min_count: MinCount = 30,
+    min_count: MinCount = None,
     start_time: options.FileStartTime = None,
     pointing: options.Pointing = None,
     backend: options.Backend = "auto",

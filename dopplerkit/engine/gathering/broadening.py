@@ -1,9 +1,8 @@
 """How much of a line's width is the instrument's own.
 
-A tapered window and a Gaussian pulse each add a fixed variance. The sidelobes of a rectangular
-window add more the further a line is followed, which depends on the noise. There the estimator is
-calibrated on made lines instead; and so it is for the widths of single pulsed rays, which noise
-inflates.
+A tapered window adds a fixed variance. The sidelobes of a rectangular one add more the further a
+line is followed, and a pulsed lidar's lines are so wide that their noise counts too. For those, the
+estimator is calibrated on made lines.
 """
 
 from collections.abc import Callable
@@ -48,11 +47,11 @@ def window_variance(profile: Profile) -> float:
 class Broadening:
     """Gives the variance of the wind in the probe volume, from that of the measured line."""
 
-    def __init__(self, profile: Profile, estimate: Estimator, *, lines: bool) -> None:
-        self._fixed = pulse_variance(profile) + window_variance(profile)
+    def __init__(self, profile: Profile, estimate: Estimator) -> None:
+        self._fixed = window_variance(profile)
         self._winds = (WIDTHS * resolution(profile)) ** 2
         self._table = None
-        if profile.spectrum.window == "boxcar" or (profile.pulse and not lines):
+        if profile.spectrum.window == "boxcar" or profile.pulse:
             self._table = [_calibrate(profile, wind, estimate) for wind in self._winds]
 
     def __call__(self, measured: Floats, snr: Floats) -> Floats:

@@ -89,8 +89,9 @@ class Periodic:
         counts, cells = shelves.sums[:, kept.COUNT], len(shelves.cells)
         count = shelves.total(counts, wind)
         fields = self._statistics(shelves, wind)
-        for values in fields.values():
-            values[count < min_count] = np.nan
+        for name, values in fields.items():
+            least = max(min_count, 2) if name == "variance_filtered" else min_count
+            values[count < least] = np.nan
         fields["count"] = count.astype(np.int64)
         clutter = ~wind & (shelves.shelf != kept.EMPTY)
         fields["count_clutter"] = shelves.total(counts, clutter).astype(np.int64)

@@ -104,7 +104,7 @@ class Spectral(Periodic):
         if kind not in self._broadenings:
             cleaned = partial(self._backend.clean, cleaning=self._cleaning.sparing(), lines=lines)
             estimate = self._backend.moments if plain else cleaned
-            self._broadenings[kind] = Broadening(self.profile, estimate, lines=lines)
+            self._broadenings[kind] = Broadening(self.profile, estimate)
         return self._broadenings[kind]
 
     def add_lines(self, rays: Rays, lines: Lines, shares: Array) -> None:

@@ -118,10 +118,19 @@ class Tallies:
         self._level, self._ends = level, (first, last)
 
     def _regrouped(self, level: int, first_block: int) -> Floats:
-        own = self._first_block + np.arange(BLOCKS)
-        goes_to = (own >> (level - self._level)) - first_block
-        moves = (goes_to[:, None] == np.arange(BLOCKS)).astype(np.float64)
-        return (self.series.reshape(-1, BLOCKS) @ moves).reshape(self.series.shape)
+        """The series in blocks that are as long or longer. They only grow in pairs."""
+        series, first = self.series[: len(self.keys)], self._first_block
+        for _ in range(level - self._level):
+            odd = first % 2
+            paired = np.zeros((*series.shape[:2], (series.shape[2] + odd + 1) // 2))
+            paired[..., odd:] = series[..., odd::2]
+            later = series[..., 1 - odd :: 2]
+            paired[..., : later.shape[2]] += later
+            series, first = paired, first >> 1
+        regrouped, skipped = np.zeros_like(self.series), first - first_block
+        series = series[..., : BLOCKS - skipped]  # the rest is empty
+        regrouped[: len(series), :, skipped : skipped + series.shape[2]] = series
+        return regrouped
 
     def _make_room(self, rows: int) -> None:
         if rows <= len(self.totals):

@@ -36,10 +36,11 @@ from dopplerkit.engine.backends.cpu.moments import (
     Central,
     central_moments,
     line_moments,
+    signal_at,
     signal_of,
     touches,
 )
-from dopplerkit.engine.backends.cpu.vectors import LANES, prefetch, total, where
+from dopplerkit.engine.backends.cpu.vectors import LANES, prefetch, store, total, vector, where
 from dopplerkit.engine.cleaning import MOST_BIAS, MOST_CLUTTER, SPAN_SIGMAS, Cleaning
 from dopplerkit.engine.search import Search
 from dopplerkit.jit import inlined, kernel
@@ -66,8 +67,7 @@ def clean_all(
         for k in range(0, bins, LINE_FLOATS):
             prefetch(spectra, (item + SPECTRA_AHEAD) * bins + k)
         if len(lines):
-            for k in range(bins):
-                lines[ray, gate, k] = 0
+            clear(lines[ray, gate])
         unit = flatten(spectra[ray, gate], search.gain[gate], room, search.circular)
         values, flags, floor = NO_LINE, DAMAGED, f32(np.nan)
         if unit:
@@ -126,10 +126,10 @@ def bridge(room: Floats, bins: int, bridges: NDArray[np.int32], search: Search) 
         if first == stop:
             return
         left, right = room[first - 1], room[stop]
-        left, right = left or right, right or left
+        left, right = np.sqrt(left or right), np.sqrt(right or left)
         slope = (right - left) / f32(stop - first + 1)
         for place in range(first, stop):
-            room[place] = left + slope * f32(place - first + 1)
+            room[place] = (left + slope * f32(place - first + 1)) ** 2
         if search.circular:
             wrap_round(room, bins)
 
@@ -169,6 +169,15 @@ def is_suspect(
 
 
 @inlined
+def clear(line: Floats) -> None:
+    whole = len(line) // LANES * LANES
+    for k in range(0, whole, LANES):
+        store(line, k, vector(0))
+    for k in range(whole, len(line)):
+        line[k] = 0
+
+
+@inlined
 def write_line(
     room: Floats, floor: float, scatter: float, core: Run, span: Run, moments: Central, line: Floats
 ) -> None:
@@ -183,6 +192,11 @@ def write_line(
     share = min((noise / area) ** 2, f32(MOST_BIAS) / live)
     scale, bins = (f32(1) - live * share) / area, len(line)
     origin = band_of(bins)[0]
+    if origin <= span[0] and span[1] + LANES <= origin + bins:  # whole vectors fit
+        for place in range(span[0], span[1], LANES):
+            signal = signal_at(room, place, span[1], floor, least) * scale + share
+            store(line, place - origin, where(before(room, place, span[1]) > 0, signal, 0))
+        return
     for shift in (origin - bins, origin, origin + bins):
         for place in range(max(span[0], shift), min(span[1], shift + bins)):
             power = room[np.uint64(place)]

@@ -3,20 +3,28 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from dopplerkit.engine.backends.cpu.vectors import LANES, load, run_from_first
 from dopplerkit.jit import kernel
 
 Sums = NDArray[np.float64]
 
 
-@kernel
+@kernel(_nrt=False)
 def add_lines(lines: NDArray[np.float32], rows: NDArray[np.int32], sums: Sums) -> None:
     rays, gates, bins = lines.shape
     for ray in range(rays):
         for gate in range(gates):
             row = rows[ray, gate]
-            if row >= 0:
-                for k in range(bins):
-                    sums[row, k] += lines[ray, gate, k]
+            if row < 0:
+                continue
+            line, whole = lines[ray, gate], bins // LANES * LANES
+            for first in range(0, whole, LANES):
+                values = load(line, first)
+                if run_from_first((values <= 0) & (values >= 0)) < LANES:  # most of it is zeros
+                    for k in range(LANES):
+                        sums[row, np.uint64(first + k)] += line[np.uint64(first + k)]
+            for k in range(whole, bins):
+                sums[row, k] += line[k]
 
 
 @kernel

@@ -101,11 +101,11 @@ def normalised(line: Line, power: Floats, floor: Floor, search: Search) -> Float
 
 
 def bridge(power: Floats, bridges: NDArray[np.int32], search: Search) -> None:
-    """Draw a straight line under each interference line, so that wind there stays whole."""
+    """Span each interference line, straight in amplitude: a wind line's flank is convex in power."""
     for first, stop in bridges:
         left, right = take(power, [first - 1, stop], search)
-        ends = [left or right, right or left]
-        power[first:stop] = np.interp(np.arange(first, stop), [first - 1, stop], ends)
+        ends = np.sqrt([left or right, right or left])
+        power[first:stop] = np.interp(np.arange(first, stop), [first - 1, stop], ends) ** 2
 
 
 def is_bridged(line: Line, bridges: NDArray[np.int32], bins: int) -> bool:
