@@ -8,14 +8,17 @@ import dopplerkit as dk
 from dopplerkit import InputError
 from tests.readers import made
 
+# The highest bins of get_psd in HighIQ 2025.11.10, with its defaults, from 300 to 1,440 m.
+HIGHIQ_PEAKS = [6, 8, 7, 8, 9, 8, 7, 7, 7, 8, 9, 8, 8, 10, 7, 8, 6, 6, 7]
+HIGHIQ_BIN = 1548e-9 / 2 * 50e6 / 1024  # m/s
+
 
 def test_the_real_ray_has_the_stated_vertical_wind(data):
     ray = dk.process(data / "arm" / "testsig.a1.20180801.000003.nc", backend="reference")
     ray = ray.isel(time=0)
     wind = ray.radial_velocity.sel(range=slice(300, 1440))
-    assert wind.size == 19
     assert_allclose(wind, 0.33, atol=0.1)  # a third of a bin
-    assert abs(wind.mean() - 0.33) < 0.04  # one of the bins that the stated value comes from
+    assert_allclose(wind, HIGHIQ_BIN * np.array(HIGHIQ_PEAKS), atol=HIGHIQ_BIN)
     assert 1650 < ray.snr.idxmax() < 1800  # the cloud
     assert ray.radial_velocity.sel(range=slice(6000, None)).isnull().all()
     assert (ray.elevation, ray.attrs["frame"]) == (90, "earth")

@@ -171,6 +171,19 @@ def test_a_time_that_gives_no_date_is_not_guessed(tmp_path, units):
         dk.open_dataset(tmp_path / "a.nc")
 
 
+def test_a_file_of_no_records_says_so(tmp_path, opened):
+    content = bytearray(made.arm_rays(tmp_path / "a.cdf").read_bytes())
+    content[4:8] = bytes(4)
+    with pytest.raises(InputError, match="holds no rays"):
+        opened(bytes(content))
+
+
+def test_an_undeclared_fill_value_is_no_angle(tmp_path):
+    with netCDF4.Dataset(made.cfradial(tmp_path / "a.nc"), "a") as root:
+        root["azimuth"][1] = -9999
+    assert_array_equal(dk.open_dataset(tmp_path / "a.nc").azimuth, [0, np.nan, 0, 90])
+
+
 def test_a_ray_without_a_time_is_left_out(tmp_path):
     with netCDF4.Dataset(made.cfradial(tmp_path / "a.nc"), "a") as root:
         root["time"][1] = 9.97e36

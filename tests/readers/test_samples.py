@@ -173,7 +173,7 @@ def test_sigmf_times(tmp_path):
     ("fields", "cause"),
     [
         ({"datatype": "ri16"}, "did you mean 'ri16_"),
-        ({"sample_rate": -1}, "core:sample_rate"),
+        ({"sample_rate": 1e-300}, "core:sample_rate"),
         ({"num_channels": 10**9}, "core:num_channels"),
     ],
 )

@@ -117,9 +117,7 @@ def test_a_profile_of_another_instrument_is_refused(opened):
 
 
 def test_ten_minute_means_equal_the_makers(data):
-    ours = dk.ensemble(data / NACELLE.format("real_time"), period="10min", min_count=1).isel(
-        time=[0, 1]
-    )
+    ours = dk.ensemble(data / NACELLE.format("real_time")).isel(time=[0, 1])
     theirs = dk.open_dataset(data / NACELLE.format("average"))
     table = pd.read_csv(data / NACELLE.format("average"), sep=";")
     stated = table[[f"RWS{beam}" for beam in range(4)]].to_numpy().reshape(2, 20, 4)

@@ -18,6 +18,8 @@ ALWAYS_LOADED = 2**28
 MAX_LOADED = 2**32
 MAX_SECONDS = 7e9  # from 1970, within what nanoseconds in 64 bits can hold
 
+MAX_ANGLE = 720
+
 SITE = {"latitude": "lat", "longitude": "lon", "altitude": "alt"}  # CfRadial's name: ARM's
 CF_UNITS = {"unitless": "1", "none": "1", "db": "dB", "meters per second": "m s-1"}
 
@@ -65,7 +67,7 @@ def times(file: InputFile, *places: xr.Dataset) -> NDArray[np.datetime64]:
         reference = next(filter(None, found), "")
     ticks = xr.Variable("tick", [0, 1], {"units": f"{unit} since {reference}"})
     try:
-        if not re.match(r" *\d{4}-\d\d?-\d", reference):  # xarray would guess
+        if not re.match(r" *(19|2[01])\d\d-\d\d?-\d", reference):  # xarray would guess
             raise ValueError(reference)
         zero, one = xr.decode_cf(xr.Dataset({"ticks": ticks}))["ticks"].values.astype("M8[us]")
     except (ValueError, OverflowError) as error:
@@ -99,8 +101,12 @@ def ray_fields(dataset: xr.Dataset, dims: tuple[Any, ...], file: InputFile) -> t
     for name in ("azimuth", "elevation"):
         if name not in variables or variables[name].ndim != 1:
             raise InputError(f"{file}: has no '{name}' with one value for each ray")
+    if not variables["azimuth"].size:
+        raise InputError(f"{file}: holds no rays")
     check_size(sum(8 * variable.size for variable in variables.values()), file)
     fields = {name: variable.values for name, variable in variables.items()}
+    for name in ("azimuth", "elevation"):  # a fill value that the file does not declare
+        fields[name] = np.where(np.abs(fields[name]) <= MAX_ANGLE, fields[name], np.nan)
     return fields, {name: _notes(name, variable) for name, variable in variables.items()}
 
 

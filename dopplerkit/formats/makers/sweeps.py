@@ -101,7 +101,8 @@ def in_our_terms(
     }
     if attrs.get("standard_name") == TOWARDS:
         fields["radial_velocity"] = -fields["radial_velocity"]
-    if is_windcube(file) and names.get("spectral_width") == "doppler_spectrum_width":
+    is_full_width = is_windcube(file) and names.get("spectral_width") == "doppler_spectrum_width"
+    if is_full_width and "spectral_width" in fields:
         fields["spectral_width"] = fields["spectral_width"] / FWHM_IN_SIGMAS
     if "radial_wind_speed_status" in fields and "quality" not in fields:
         fields["quality"] = flagged(fields["radial_wind_speed_status"] != 1, Quality.REJECTED)

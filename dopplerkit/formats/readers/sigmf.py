@@ -37,7 +37,7 @@ class Core(BaseModel):
 
 class Global(Core):
     datatype: str
-    sample_rate: Annotated[float, Field(gt=0, le=1e12)] | None = None
+    sample_rate: Annotated[float, Field(ge=1, le=1e12)] | None = None
     num_channels: Annotated[int, Field(ge=1, le=MAX_CHANNELS)] = 1
     dataset: str | None = None  # a file of another name, which may have headers
     trailing_bytes: Index = 0

@@ -46,19 +46,11 @@ def recognises(file: InputFile) -> bool:
 def read(file: InputFile, options: ReadOptions) -> xr.Dataset:
     content = read_text(file.path)
     lines = first_lines(content)
-    layout = find_header(lines, ["time", "position"], options.columns)
-    found = (
-        locate(layout.headings, ["time", "position", *HOUSEKEEPING], options.columns or {})
-        if layout
-        else {}
-    )
-    if layout is None or not {"time", "position"} <= found.keys():
-        raise InputError(f"{file}: has no header with the columns Timestamp and Position")
+    layout, places = _header(lines, options, file)
     pairs = (line.partition("=") for line in lines[: layout.start - 1])
     settings = {key(UNIT.sub("", name)): value.strip(' \t;,"') for name, _, value in pairs}
 
     heights, gated = _gated_columns(layout, file)
-    places = {name: found[name][0] for name in found}
     places |= {str(place): place for columns in gated.values() for place in columns}
     table = read_columns(
         content, layout, places, str(file), text=["position"], date_order=options.date_order
@@ -77,6 +69,18 @@ def read(file: InputFile, options: ReadOptions) -> xr.Dataset:
     time = table["time"].to_numpy() - _zone(settings, file)
     attrs = {"instrument_name": settings["idsystem"]} if "idsystem" in settings else {}
     return maker_rays(time, ranges, fields, file, notes=HOUSEKEEPING, scan_type="dbs", **attrs)
+
+
+def _header(
+    lines: list[str], options: ReadOptions, file: InputFile
+) -> tuple[Layout, dict[str, int]]:
+    """The table's layout, and the places of the columns that have one value a ray."""
+    needed = ["time", "position"]
+    if layout := find_header(lines, needed, options.columns):
+        found = locate(layout.headings, [*needed, *HOUSEKEEPING], options.columns or {})
+        if found.keys() >= set(needed):
+            return layout, {name: places[0] for name, places in found.items()}
+    raise InputError(f"{file}: has no header with the columns Timestamp and Position")
 
 
 def _gated_columns(layout: Layout, file: InputFile) -> tuple[NDArray[Any], dict[str, list[int]]]:

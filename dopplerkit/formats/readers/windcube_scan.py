@@ -51,6 +51,7 @@ def _rays(sweep: xr.Dataset, root: xr.Dataset, options: ReadOptions, file: Input
     return maker_rays(time, ranges, fields, file, notes=notes, **stated)
 
 
+@np.errstate(divide="ignore", invalid="ignore")
 def _slant_ranges(fields: Fields) -> NDArray[np.float64]:
     """DBS sets heights, and rounds its ranges to metres; these give the heights back exactly."""
     elevation = fields["elevation"].round(1)  # without the encoder's jitter
