@@ -11,6 +11,7 @@ from dopplerkit.datasets import FORMAT_VERSION, RAY_VARIABLES
 from dopplerkit.errors import InputError
 from dopplerkit.formats.atomic import atomic_output, check_output
 from dopplerkit.formats.makers.rays import DIMS, on_common_ranges
+from dopplerkit.formats.netcdf_writer import storable_attrs
 from dopplerkit.profile.frames import beam_angles, beam_vectors
 from dopplerkit.version import __version__
 
@@ -64,7 +65,7 @@ def _volume(rays: xr.Dataset, path: object) -> xr.Dataset:
         time_coverage_end=_text(f"{rays['time'].values.max().astype('M8[s]')}Z"),
     )
     volume.attrs = dict.fromkeys([*BLANK_ATTRS, "instrument_name"], "") | {
-        name: value for name, value in rays.attrs.items() if name not in SITE_UNITS
+        name: value for name, value in storable_attrs(rays.attrs).items() if name not in SITE_UNITS
     }
     return volume.assign_attrs(
         Conventions="CF/Radial",

@@ -47,7 +47,7 @@ def test_real_scans(data, written, pattern, mode, angle):
 
 def test_sweeps_of_several_files(tmp_path, written):
     rays = dk.open_dataset(made.windcube_scan(tmp_path / "a.nc", gates=(3, 2)))
-    back, sweeps = written(rays)
+    back, sweeps = written(rays.assign_attrs(checked=True, note=None))
     assert [sweep.sizes["time"] for sweep in sweeps] == [4, 4]
     assert_allclose(sweeps[1].azimuth, [345, 355, 5, 15])
     assert_array_equal(back.quality, rays.quality)
