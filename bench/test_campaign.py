@@ -2,11 +2,10 @@
 
 import shutil
 import sys
-import time
 
 import pytest
 
-from bench.commands import capture, peak_megabytes, process
+from bench.commands import capture, peak_megabytes, process, seconds
 
 
 @pytest.fixture
@@ -22,12 +21,6 @@ def copies(tmp_path):
 
     yield make
     shutil.rmtree(tmp_path)
-
-
-def seconds(*arguments):
-    start = time.perf_counter()
-    process(*arguments)
-    return time.perf_counter() - start
 
 
 def test_two_workers_against_one(copies, figure):

@@ -7,7 +7,8 @@ from functools import partial
 import pytest
 
 import dopplerkit as dk
-from bench.commands import PROFILE, RAY, capture, command, peak_megabytes, process
+from bench.commands import FLAGS, PROFILE, RAY, capture, command, peak_megabytes, process
+from tests.conftest import cli as cli
 
 
 @pytest.fixture(scope="module")
@@ -36,15 +37,22 @@ def test_start_up(folder, race, figure):
     figure("process, a small file", small, at_most=2, unit="s")
 
 
-def test_command_against_the_engine(folder, samples, race, figure):
+def test_command_against_the_engine(folder, samples, cli, race, figure):
+    """Start-up scatters by about what the engine takes, so the command is also timed without."""
     engine = dk.Engine(dk.load_profile(**PROFILE))
-    alone, small, whole = race(
+
+    def in_this_process():
+        output = ("-o", folder / "out.nc", "--overwrite")
+        assert cli("process", folder / "whole.bin", *FLAGS, *output).code == 0
+
+    alone, warm, small, whole = race(
         lambda: [engine.push(samples) for _ in range(10)],
+        in_this_process,
         partial(process, folder / "small.bin"),
         partial(process, folder / "whole.bin"),
-        rounds=3,
     )
     figure("process 2 GB less start-up, over the engine alone", (whole - small) / alone, at_most=2)
+    figure("the same in a process that has started", warm / alone, at_most=2)
     figure("process 2 GB, with start-up", whole, unit="s")
 
 

@@ -54,7 +54,7 @@ class NetcdfWriter:
             self._root.close()
 
     def _lay_out(self, piece: xr.Dataset) -> None:
-        self._root.setncatts(_attributes(piece.attrs))
+        self._root.setncatts(storable_attrs(piece.attrs))
         for dim, size in piece.sizes.items():
             self._root.createDimension(str(dim), None if dim == "time" else size)
         for name, variable in piece.variables.items():
@@ -75,7 +75,7 @@ class NetcdfWriter:
                 chunk_cache=2 * CHUNK_BYTES,
             )
             created.set_auto_maskandscale(False)
-            created.setncatts(_attributes(variable.attrs | _implied_attrs(name, piece)))
+            created.setncatts(storable_attrs(variable.attrs | _implied_attrs(name, piece)))
 
     def _add_labels(self, name: str, variable: xr.Variable) -> None:
         """CF allows a coordinate of text only as an array of characters."""
@@ -83,7 +83,7 @@ class NetcdfWriter:
         length = self._root.createDimension(f"{name}_length", labels.itemsize)
         created = self._root.createVariable(name, "S1", (name, length.name))
         created[:] = labels.view("S1").reshape(len(labels), labels.itemsize)
-        created.setncatts(_attributes(variable.attrs) | {"_Encoding": "utf-8"})
+        created.setncatts(storable_attrs(variable.attrs) | {"_Encoding": "utf-8"})
 
 
 def _is_labels(name: object, variable: xr.Variable) -> bool:
@@ -140,7 +140,7 @@ def _implied_attrs(name: Any, piece: xr.Dataset) -> dict[str, Any]:
     return attrs
 
 
-def _attributes(attrs: dict[Any, Any]) -> dict[str, Any]:
+def storable_attrs(attrs: dict[Any, Any]) -> dict[str, Any]:
     def storable(value: Any) -> Any:
         kind = np.asarray(value).dtype.kind
         return (
