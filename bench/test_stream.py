@@ -93,7 +93,7 @@ def carried(path, repeats, read):
 
 
 def test_stream_from_a_pipe(figure, tmp_path, monkeypatch):
-    profile, repeats = WORKLOADS["cw"], 150
+    profile, repeats = WORKLOADS["cw"], 50
     (samples := make_samples(profile, 16 * MIB)).tofile(path := tmp_path / "capture.bin")
 
     def bare(pipe):
@@ -106,8 +106,8 @@ def test_stream_from_a_pipe(figure, tmp_path, monkeypatch):
         status = dk.stream("-", tmp_path / str(time.time_ns()), profile=profile, backend="cpu")
         assert status.rays == (repeats + 1) * samples.size // profile.ray_length
 
-    rates = [[carried(path, repeats, read) for read in (bare, stream)] for _ in range(4)]
-    pipe_rate, stream_rate = np.max(rates, axis=0)
+    rates = [[carried(path, repeats, read) for read in (bare, stream)] for _ in range(9)]
+    pipe_rate, stream_rate = np.median(rates, axis=0)  # where the two ends run varies by chance
     figure("stream from a pipe against the bare pipe", stream_rate / pipe_rate, at_least=0.7)
     figure("stream from a pipe against 100 MS/s", stream_rate / samples.itemsize / DIGITIZER_RATE)
 
