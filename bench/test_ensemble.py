@@ -97,12 +97,13 @@ def test_speed(rays, threads, race, figure):
 
 
 def test_memory_with_periods(rays, tmp_path, figure):
-    def peak(period):
+    def peak(count):
         tracemalloc.start()
         options = {"profile": "spinnerlidar", "background": BACKGROUND, "min_count": 1}
-        dk.ensemble(rays[0], tmp_path / f"{period}.nc", period=period, **options).close()
+        dk.ensemble(rays[0][:count], tmp_path / f"{count}.nc", period="10s", **options).close()
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return size
 
-    figure("ensemble: peak memory, 60 periods over 15", peak("10s") / peak("40s"), at_most=1.5)
+    peak(100)  # imports
+    figure("ensemble: peak memory, 60 periods over 15", peak(RAYS) / peak(RAYS // 4), at_most=1.5)

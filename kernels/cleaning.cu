@@ -10,13 +10,10 @@ __device__ __forceinline__ void bridge(const Power& power, const int* runs, int 
     for (int run = 0; run < count; ++run) {
         const int first = runs[2 * run], stop = runs[2 * run + 1];
         const double before = power.at(first - 1), after = power.at(stop);
-        const double left = sqrt(before > 0 ? before : after);
-        const double right = sqrt(after > 0 ? after : before);
+        const double left = before > 0 ? before : after, right = after > 0 ? after : before;
         __syncwarp();  // everybody has read the ends
-        for (int bin = first + lane(); bin < stop; bin += LANES) {
-            const double root = left + (right - left) / (stop - first + 1) * (bin - first + 1);
-            power.copy[bin] = root * root;
-        }
+        for (int bin = first + lane(); bin < stop; bin += LANES)
+            power.copy[bin] = left + (right - left) / (stop - first + 1) * (bin - first + 1);
         __syncwarp();  // the bridge is complete
     }
 }

@@ -31,6 +31,13 @@ for name, (scene, options) in ROWS.items():
         cells.append(f"{found.item() / truth - 1:+.1%}")
     print("|", " | ".join([name, *cells]), "|")
 
+centre = np.random.default_rng(0).normal(12, 0.2, (20000, 1))
+tailed = np.exp(-np.abs(made.SPEED - centre) / 0.35)
+truth = np.cov(made.SPEED, aweights=tailed.sum(axis=0), ddof=0) - made.HANN
+for peak in (1, 10):
+    found = dk.ensemble(made.noisy(1 + peak * tailed), profile=made.profile())
+    print("exponential", peak, f"{found['variance_unfiltered'].item() / truth - 1:+.1%}")
+
 figure = style.blank_figure((8, 3.6))
 for ax, name in zip(figure.subplots(1, 2, sharey=True), PROFILES, strict=True):
     with TemporaryDirectory() as folder:

@@ -61,9 +61,11 @@ def _heights(shape: Floats, width: int) -> Floats:
 
 def opened(values: Floats, width: int) -> Floats:
     """The values with every peak cut off that is narrower than ``width``. Slopes stay whole."""
+    from scipy.ndimage import grey_opening  # slow to load, and the plain path needs none of it
+
     reach = width // 2
-    lowest = _windows(np.pad(values, [(0, 0), (reach, reach)], mode="edge"), reach).min(axis=-1)
-    return sliding_window_view(lowest, 2 * reach + 1, axis=-1).max(axis=-1)
+    padded = np.pad(values, [(0, 0), (reach, reach)], mode="edge")
+    return grey_opening(padded, (1, 2 * reach + 1), mode="nearest")[:, reach:-reach]
 
 
 def _windows(values: NDArray[Any], reach: int) -> NDArray[Any]:

@@ -43,11 +43,13 @@ class Cleaning(NamedTuple):
     def of(cls, profile: Profile) -> Self:
         """For a flat background."""
         settings = profile.cleaning
-        search = Search.of(_with_rate(profile, settings.false_alarm_rate))
+        search = _strict_search(profile)
         if search.symmetric:  # sidelobes bring noise, and nothing that can't be calibrated
             search = search._replace(leakage=MAIN_LOBE_SHARE, margin=search.tap)
         else:  # noise in the margins cancels in an ensemble, and lost tails don't
-            search = search._replace(margin=MARGINS * search.margin)
+            search = search._replace(
+                margin=max(min(MARGINS * search.margin, profile.bins // 16), 1)
+            )
         step = abs(search.velocity_step)
         blades = blade_speed(profile)
         solid_db = BLADE_DB if blades else TARGET_DB
@@ -88,9 +90,18 @@ def blade_speed(profile: Profile) -> float:
     return 0.0 if profile.pulse or profile.frame == "earth" else BLADE_M_S
 
 
-def _with_rate(profile: Profile, false_alarm_rate: float) -> Profile:
-    moments = profile.moments.model_copy(update={"false_alarm_rate": false_alarm_rate})
-    return profile.model_copy(update={"moments": moments})
+def _strict_search(profile: Profile) -> Search:
+    """At the false-alarm rate of cleaning.
+
+    So far out, Student's t would lose plain lines where few bins tell the scatter. So thresholds
+    by a measured scatter rise no more than the one by the stated averages does.
+    """
+    rate = {"false_alarm_rate": profile.cleaning.false_alarm_rate}
+    strict = profile.model_copy(update={"moments": profile.moments.model_copy(update=rate)})
+    plain, search = Search.of(profile), Search.of(strict)
+    rise = np.float32((search.threshold - 1) / (plain.threshold - 1))
+    most = 1 + max(rise, np.float32(1)) * (plain.threshold_by_scatter - 1)
+    return search._replace(threshold_by_scatter=np.minimum(search.threshold_by_scatter, most))
 
 
 def _runs(marked: NDArray[np.bool_]) -> NDArray[np.int32]:

@@ -2,6 +2,7 @@
 
 import operator
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
@@ -64,7 +65,8 @@ class Engine:
         self._framer = Framer(self._layout, self._backend.step)
         self._sums = self._backend.new_sums()
         self._clean, self._cleaner = clean, None
-        self._needs_spectra, self._of_pushed = keep_spectra, self._as_moments
+        self._of_pushed: Callable[[Results, NDArray[np.int64]], Moments] = self._as_moments
+        self._needs_spectra = keep_spectra
         if clean or background is not None:
             self._cleaner = self._new_cleaner(background)
             self._needs_spectra, self._of_pushed = True, self._pushed_cleaned
@@ -215,7 +217,11 @@ class Engine:
             estimates, quality = estimates[..., 0], quality[:, 0]
             spectra = None if spectra is None else spectra[:, 0]
         rows, time = [estimates[row] for row in range(len(ESTIMATES))], self._clock.times(index)
-        return Moments(*rows, rows[self._estimator], quality, index, time, spectra)
+        peak, median, centroid, width, snr, noise = rows
+        velocity = rows[self._estimator]
+        return Moments(
+            peak, median, centroid, width, snr, noise, velocity, quality, index, time, spectra
+        )
 
     def _no_rays_beside(self, data: Array) -> Moments:
         return self._lost([], data) if is_on_gpu(data) else self._no_rays

@@ -12,6 +12,7 @@ Bins = NDArray[np.int64]
 FEWEST_BINS = 8
 FEWEST_RAYS = 8
 LEAST_DOUBT = 5e-4  # of a bin's level, however many spectra show it
+SLACK = 1.15  # the variance is itself an estimate, and a low one from few rays
 OVERSHOOT = 0.03  # in a gap the floor strays no further from the levels at its ends
 STIFFNESSES = 10.0 ** np.arange(8, -4.1, -0.5)
 
@@ -35,7 +36,7 @@ def smooth_floor(
     weights, level = np.zeros((2, places[-1] - places[0] + 1))
     weights[places - places[0]] = variance.min() / variance
     level[places - places[0]] = np.log(mean[seen])
-    allowed = variance.min() * (len(places) + 4 * np.sqrt(2 * len(places)))
+    allowed = variance.min() * (SLACK * len(places) + 4 * np.sqrt(2 * len(places)))
     fit = np.full(len(level), np.average(level, weights=weights))
     for stiffness in STIFFNESSES:
         if weights @ (level - fit) ** 2 <= allowed:

@@ -82,7 +82,7 @@ class Cells(NamedTuple):
 
     def coordinates(self, labels: Labels) -> dict[str, tuple[str, NDArray]]:
         decimetres, direction = np.divmod(labels, DIRECTIONS)
-        coordinates = {"cell": ("cell", np.arange(len(labels)))}
+        coordinates: dict[str, tuple[str, NDArray]] = {"cell": ("cell", np.arange(len(labels)))}
         if self.ranged:
             coordinates["range"] = ("cell", decimetres / 10)
         if self.by == "beam_number":

@@ -19,13 +19,14 @@ from dopplerkit.formats.input_file import InputFile
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.reader import blaming, open_source
 from dopplerkit.formats.sources import Samples, Spectra, dataset_spectra
-from dopplerkit.formats.text.decoding import text_blocks
+from dopplerkit.formats.text.decoding import read_text
 from dopplerkit.formats.text.matrix import matrix_blocks
 from dopplerkit.formats.text.numbers import is_number, to_numbers
 from dopplerkit.profile.loading import load_profile
 from dopplerkit.profile.schema import Profile
 
 STRETCHES = 8  # a sample of a long file is taken from so many places
+MOST_BYTES_A_BIN = 1000  # of one spectrum as text
 
 Cube = NDArray[np.float32]
 
@@ -45,7 +46,7 @@ def read_background(
             spectra = _noise_spectra(path, replace(options, profile=profile, format=None), profile)
         if (shape := noise_background(spectra)).any():
             return shape[0] if len(shape) == 1 else shape
-    raise InputError(f"{path}: none of the background's spectra is power in a linear unit")
+    raise InputError(f"{path}: has no whole spectrum of power in a linear unit for a background")
 
 
 def survey_background(
@@ -132,14 +133,23 @@ def _noise_spectra(path: Path, options: ReadOptions, profile: Profile) -> Cube:
 
 
 def _one_spectrum(path: Path, profile: Profile) -> Cube | None:
-    """One spectrum saved as text stands in a column, perhaps beside its bins, or in a row."""
-    if not InputFile(path).text:
+    """One spectrum saved as text stands in a row, or in a column, perhaps beside its bins."""
+    if not InputFile(path).text or path.stat().st_size > MOST_BYTES_A_BIN * profile.bins:
         return None
-    lines = next(text_blocks(path), b"").decode().splitlines()
+    lines = read_text(path).decode().splitlines()
     cells = [cell for line in lines if is_number(cell := line.strip(' \t,;"'))]
     if len(cells) == profile.bins:
-        return to_numbers(pd.Series(cells), None, str(path))[None, None].astype(np.float32)
-    table = next(matrix_blocks(path), np.empty((0, 0)))
-    if len(table) == profile.bins and table.shape[1] == 2:
-        return table[None, None, :, -1].astype(np.float32)
-    return table[None].astype(np.float32) if table.shape == (1, profile.bins) else None
+        table = to_numbers(pd.Series(cells), None, str(path))[:, None]
+    else:
+        table = np.concatenate(list(matrix_blocks(path)))
+    if table.shape == (1, profile.bins):
+        return table[None].astype(np.float32)
+    if len(table) != profile.bins or table.shape[1] >= profile.bins:
+        return None
+    steps = np.diff(table, axis=0)
+    is_axis = np.isclose(steps, steps.mean(axis=0), rtol=0.1, atol=0).all(axis=0) & steps.any(
+        axis=0
+    )
+    if (columns := np.count_nonzero(~is_axis)) != 1:
+        raise InputError(f"{path}: has {columns} columns beside its bins; a background needs one")
+    return table[:, ~is_axis].T[None].astype(np.float32)

@@ -47,7 +47,7 @@ class Gathering:
 
     def gatherer(self, shape: Shape) -> Periodic:
         if shape.holds == VELOCITIES or shape.profile is None:
-            return Periodic(self.period, shape.gates and len(shape.gates))
+            return Periodic(self.period, len(shape.gates) if shape.gates else None)
         kind = Spectral
         if self.recipe == PUBLISHED:
             from dopplerkit.ensembles.published import Published

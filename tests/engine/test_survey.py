@@ -77,3 +77,16 @@ def test_spectra_that_show_no_floor(value):
     for spectra in (np.full((40, 256), value), made.line(np.linspace(5, 9, 40), 0.4, value)):
         shape = find_background(spectra[:, None].astype(np.float32), made.profile())
         np.testing.assert_allclose(shape, shape[0, 0])
+
+
+def test_a_steady_hump_too_wide_for_wind_is_said():
+    spectra = made.scene(100, sigma=0, width=4, mean=19)[0]
+    with pytest.warns(dk.DopplerkitWarning, match="wide, steady hump"):
+        find_background(spectra[:, None], made.profile())
+
+
+def test_a_steady_wind_at_the_edge_of_a_band_that_wraps_round():
+    profile = made.profile(digitizer__sample_type="ci16_le", spectrum__fft_size=256)
+    power = 1 + np.roll(made.line(made.SPEED[128], 0.4, 10), 128)
+    (shape,) = find_background(made.noisy(np.tile(power, (100, 1, 1))), profile)
+    np.testing.assert_allclose(shape / np.median(shape), 1, atol=0.002)

@@ -123,3 +123,13 @@ class TestRealSpinnerLidar:
         assert float(whole["variance_filtered"]) == pytest.approx(wind.var(), rel=0.1)
         cells = dk.ensemble(path, profile="spinnerlidar", min_count=1)
         assert cells["radial_velocity"].max() < -6
+
+
+def test_auto_leaves_a_weak_line_its_long_tails():
+    centre = np.random.default_rng(0).normal(12, 0.2, (3000, 1))
+    spectra = made.noisy(1 + np.exp(-np.abs(made.SPEED - centre) / 0.35))
+    auto, flat = (
+        dk.ensemble(spectra, profile=made.profile(), background=background)["variance_unfiltered"]
+        for background in ("auto", np.ones(256))
+    )
+    assert auto.item() == pytest.approx(flat.item(), rel=0.015)

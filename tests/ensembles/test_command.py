@@ -136,6 +136,18 @@ def test_beams_and_gates_keep_their_own_wind():
     np.testing.assert_allclose(found["elevation"], [60, 60, 60, 60, 90])
 
 
+@pytest.mark.parametrize("name", ["streamline-xr", "windcube-200s", "zephir-dm"])
+def test_a_wind_that_never_changes_is_kept(name):
+    overrides = {"scan": "none"} | ({} if name == "zephir-dm" else {"gates.count": 2})
+    profile = dk.load_profile(name, overrides)
+    width = 0.3 if name == "zephir-dm" else 1.5
+    power = 1 + made.line(-8, width, 5, profile.velocity)
+    spectra = made.noisy(np.broadcast_to(power, (40, *profile.spectrum_shape)), averages=4000)
+    found = dk.ensemble(spectra, profile=profile)
+    assert (found["count"] == 40).all()
+    np.testing.assert_allclose(found["radial_velocity"], -8, atol=0.02)
+
+
 def test_a_table_of_velocities_gives_means_by_angle_and_range(folder):
     random, rows = np.random.default_rng(0), 240
     table = pd.DataFrame(
@@ -186,3 +198,19 @@ def test_refusals(cli, folder, arguments, words):
     run = cli("ensemble", "spectra.npy", "--profile", "cw.toml", "-o", "out.nc", *arguments.split())
     assert (run.code, words in run.err) == (2, True), run.err
     assert not list(folder.glob("*out*"))
+
+
+@pytest.mark.parametrize("size", [33, 100, 2**16])
+@pytest.mark.parametrize("sample_type", ["ri16_le", "ci16_le"])
+@pytest.mark.parametrize("window", ["hann", "boxcar"])
+def test_any_length_of_spectrum(size, sample_type, window):
+    profile = made.profile(
+        spectrum__fft_size=size, digitizer__sample_type=sample_type, spectrum__window=window
+    )
+    step, top = abs(np.diff(profile.velocity)[0]), profile.velocity[-1 - profile.bins // 4]
+    power = 1 + made.line(top, step * max(0.3, size / 200), 30, profile.velocity)
+    spectra = made.noisy(np.tile(power, (12, 1)))
+    spectra[0] = np.nan
+    found = dk.ensemble(spectra, profile=profile, min_count=5)
+    assert found["count"].item() == 11
+    assert found["radial_velocity"].item() == pytest.approx(top, abs=step / 2 + 0.01)

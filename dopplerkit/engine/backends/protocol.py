@@ -55,17 +55,6 @@ class Backend(Protocol):
     def moments(self, spectra: Array) -> Results:
         """Estimates and quality of C-ordered float32 (ray, gate, bin) spectra; at least one ray."""
 
-
-class TakesBytes(Protocol):
-    """A backend that cuts chunks itself, as Python would take longer for that than it computes."""
-
-    most_bytes: int  # of such a chunk
-
-    def feed_bytes(
-        self, chunk: Array, tail: Array, sums: Any, pending: int, spectra: bool
-    ) -> Results | None:
-        """``Framer.cut`` and ``feed`` in one, for the bytes after a ray's first ``pending``."""
-
     def clean(self, spectra: Array, cleaning: Cleaning, *, lines: bool) -> Results:
         """As ``moments``, of the wind's line alone. This and the next two compile when first used.
 
@@ -80,3 +69,14 @@ class TakesBytes(Protocol):
 
     def second_moments(self, sums: NDArray[np.float64]) -> NDArray[np.float64]:
         """The mean place and the variance of each row, in bins, as (2, row); NaN for zeros."""
+
+
+class TakesBytes(Protocol):
+    """A backend that cuts chunks itself, as Python would take longer for that than it computes."""
+
+    most_bytes: int  # of such a chunk
+
+    def feed_bytes(
+        self, chunk: Array, tail: Array, sums: Any, pending: int, spectra: bool
+    ) -> Results | None:
+        """``Framer.cut`` and ``feed`` in one, for the bytes after a ray's first ``pending``."""

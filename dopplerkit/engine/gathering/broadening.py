@@ -21,6 +21,7 @@ Estimator = Callable[[NDArray[np.float32]], Results]  # whose spectra, if any, a
 SNR_DB = np.arange(-27.5, 18, 2.5)
 WIDTHS = np.array([0, 0.12, 0.2, 0.3, 0.5, 0.9, 1.8])  # of the wind, over the window's resolution
 TRIALS = 128
+MOST_BINS = 4096  # longer spectra get the closed form
 
 
 def resolution(profile: Profile) -> float:
@@ -48,10 +49,10 @@ class Broadening:
     """Gives the variance of the wind in the probe volume, from that of the measured line."""
 
     def __init__(self, profile: Profile, estimate: Estimator) -> None:
-        self._fixed = window_variance(profile)
+        self._fixed = pulse_variance(profile) + window_variance(profile)
         self._winds = (WIDTHS * resolution(profile)) ** 2
         self._table = None
-        if profile.spectrum.window == "boxcar" or profile.pulse:
+        if (profile.spectrum.window == "boxcar" or profile.pulse) and profile.bins <= MOST_BINS:
             self._table = [_calibrate(profile, wind, estimate) for wind in self._winds]
 
     def __call__(self, measured: Floats, snr: Floats) -> Floats:

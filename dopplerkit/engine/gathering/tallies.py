@@ -56,7 +56,7 @@ class Tallies:
         for values in (velocity, width, snr):
             values[shelf.ravel() < FAST] = 0
         at = (rows * (SERIES * BLOCKS) + self._blocks(time)[:, None]).ravel()
-        for column, values in enumerate((1.0, velocity, velocity**2, width**2)):
+        for column, values in enumerate((np.ones_like(velocity), velocity, velocity**2, width**2)):
             np.add.at(self.series.reshape(-1)[column * BLOCKS :], at, values)
         directions = () if beam is None else np.repeat(np.nan_to_num(beam.T), gates, axis=1)
         for column, values in enumerate((snr, snr**2, *directions)):

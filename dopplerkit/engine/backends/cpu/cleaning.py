@@ -20,6 +20,7 @@ from dopplerkit.engine.backends.cpu.line import (
     Run,
     band_of,
     before,
+    f32,
     find_line,
     flatten,
     floor_outside,
@@ -45,7 +46,6 @@ from dopplerkit.engine.cleaning import MOST_BIAS, MOST_CLUTTER, SPAN_SIGMAS, Cle
 from dopplerkit.engine.search import Search
 from dopplerkit.jit import inlined, kernel
 
-f32 = np.float32
 Wind = tuple[int, float, float, Run, Run, Central]  # flags, floor, scatter, core, span, its moments
 
 
@@ -126,10 +126,10 @@ def bridge(room: Floats, bins: int, bridges: NDArray[np.int32], search: Search) 
         if first == stop:
             return
         left, right = room[first - 1], room[stop]
-        left, right = np.sqrt(left or right), np.sqrt(right or left)
+        left, right = left or right, right or left
         slope = (right - left) / f32(stop - first + 1)
         for place in range(first, stop):
-            room[place] = (left + slope * f32(place - first + 1)) ** 2
+            room[place] = left + slope * f32(place - first + 1)
         if search.circular:
             wrap_round(room, bins)
 

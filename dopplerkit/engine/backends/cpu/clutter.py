@@ -8,6 +8,7 @@ import numpy as np
 from dopplerkit.engine.backends.cpu.line import (
     Floats,
     band_of,
+    f32,
     furthest_from_top,
     line_around,
     threshold,
@@ -25,7 +26,6 @@ from dopplerkit.engine.search import Search
 from dopplerkit.jit import inlined
 from dopplerkit.quality import Quality
 
-f32 = np.float32
 GLARE, INTERFERENCE = int(Quality.GLARE), int(Quality.INTERFERENCE)
 BLADE, HARD_TARGET = int(Quality.BLADE), int(Quality.HARD_TARGET)
 NO_RIVAL = -1

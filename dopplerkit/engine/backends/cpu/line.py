@@ -4,13 +4,14 @@ Passes over all bins are free of branches, and run a vector at a time. They work
 holds the spectrum with a band's length to spare on each side: zeros, or for I/Q the band again.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from dopplerkit.engine.backends.cpu.memory import aligned_zeros
 from dopplerkit.engine.backends.cpu.vectors import (
     LANES,
-    Vector,
     highest,
     lane_numbers,
     load,
@@ -40,7 +41,7 @@ from dopplerkit.jit import inlined
 Floats = NDArray[np.float32]
 Run = tuple[int, int]  # the first place in ``room``, and one past the last
 Found = tuple[bool, int, Run, Run, float, float]  # is a line; top, core, span; floor, scatter
-f32 = np.float32
+f32: Any = np.float32  # in a kernel, these are all floats alike
 SMALLEST = np.finfo(f32).tiny
 
 
@@ -56,7 +57,7 @@ def band_of(bins: int) -> Run:
 
 
 @inlined
-def before(room: Floats, place: int, stop: int) -> Vector:
+def before(room: Floats, place: int, stop: int) -> Any:
     """A vector of bins, with 0 from ``stop`` on."""
     return where(lane_numbers() < stop - place, load(room, place), 0)
 

@@ -1,12 +1,21 @@
 """The moments of a line, as ``reference/moments.py`` defines them."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from dopplerkit.engine.backends.cpu.line import Floats, Run, band_of, before, find_line, flatten
+from dopplerkit.engine.backends.cpu.line import (
+    Floats,
+    Run,
+    band_of,
+    before,
+    f32,
+    find_line,
+    flatten,
+)
 from dopplerkit.engine.backends.cpu.vectors import (
     LANES,
-    Vector,
     highest,
     lane_numbers,
     lowest,
@@ -20,7 +29,6 @@ from dopplerkit.engine.search import ROUNDING, Search
 from dopplerkit.jit import inlined, kernel
 from dopplerkit.quality import Quality
 
-f32 = np.float32
 NO_SIGNAL, DAMAGED = int(Quality.NO_SIGNAL), int(Quality.DAMAGED)
 BAND_EDGE, IGNORED_BAND = int(Quality.BAND_EDGE), int(Quality.IGNORED_BAND)
 LINE_FLOATS = 16  # of a cache line
@@ -117,7 +125,7 @@ def around(room: Floats, place: int, floor: float) -> tuple[float, float, float]
 
 
 @inlined
-def signal_at(room: Floats, place: int, stop: int, floor: float, least: float) -> Vector:
+def signal_at(room: Floats, place: int, stop: int, floor: float, least: float) -> Any:
     power = before(room, place, stop)
     return where(power > 0, maximum(power - floor, least), 0)
 

@@ -97,15 +97,17 @@ def normalised(line: Line, power: Floats, floor: Floor, search: Search) -> Float
         signal = np.maximum(above(floor.level, power, places, search), 0)
     bias = min((noise / signal.sum()) ** 2, MOST_BIAS / len(places))
     shares = signal / signal.sum() * (1 - len(places) * bias) + bias
-    return np.bincount(places % len(power), shares, len(power))
+    whole = np.zeros(len(power))
+    whole[places % len(power)] = shares
+    return whole
 
 
 def bridge(power: Floats, bridges: NDArray[np.int32], search: Search) -> None:
-    """Span each interference line, straight in amplitude: a wind line's flank is convex in power."""
+    """Draw a straight line under each interference line. A curve would raise noise into lines."""
     for first, stop in bridges:
         left, right = take(power, [first - 1, stop], search)
-        ends = np.sqrt([left or right, right or left])
-        power[first:stop] = np.interp(np.arange(first, stop), [first - 1, stop], ends) ** 2
+        ends = [left or right, right or left]
+        power[first:stop] = np.interp(np.arange(first, stop), [first - 1, stop], ends)
 
 
 def is_bridged(line: Line, bridges: NDArray[np.int32], bins: int) -> bool:

@@ -145,11 +145,11 @@ def line_around(top: int, power: Floats, floor: Floor, search: Search) -> Line:
 def floor_outside(span: NDArray[np.int64], power: Floats, rough: Floor, search: Search) -> Floor:
     """The mean and scatter of the bins outside a line's span, less other lines."""
     # The cube root of a gamma variable is nearly normal (Wilson and Hilferty).
-    scatter = min(max(rough.scatter, search.scatter), 1)
+    scatter = min(max(rough.scatter, search.scatter), 1.0)
     quiet = (power > 0) & (power <= rough.level * (1 + OUTLIER_SIGMAS * scatter / 3) ** 3)
     taken = span % len(power) if search.circular else span
     noise = power[quiet & ~np.isin(np.arange(len(power)), taken)]
-    if len(noise) < max(np.count_nonzero(quiet) // FLOOR_DIVISOR, FEWEST_BINS):
+    if len(noise) < max(int(quiet.sum()) // FLOOR_DIVISOR, FEWEST_BINS):
         noise = power[quiet]  # the line leaves too few
     return Floor(noise.mean(), noise.std() / noise.mean())
 
@@ -169,7 +169,8 @@ def moments(line: Line, power: Floats, floor: float, search: Search) -> Estimate
     area, centroid, variance = central_moments(places, signal)
 
     highest = line.core[np.argmax(excess(line.core))]
-    peak = highest + peak_offset(*excess(highest + np.array([-1, 0, 1])), ROUNDING * floor)
+    left, middle, right = excess(highest + np.array([-1, 0, 1]))
+    peak = highest + peak_offset(left, middle, right, ROUNDING * floor)
 
     half = np.argmax(np.cumsum(signal) >= area / 2)
     share = (area / 2 - signal[:half].sum()) / signal[half]

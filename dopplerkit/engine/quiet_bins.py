@@ -1,0 +1,110 @@
+"""The floor under spectra that hold lines: which bins show it, and which don't."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from dopplerkit.engine.background import Floats, opened, tone_reach
+from dopplerkit.engine.cleaning import Cleaning
+from dopplerkit.engine.smoothing import Bins, Mask, smooth_floor
+from dopplerkit.profile.schema import Profile
+
+FEWEST_RAYS = 16  # with fewer, nothing is known to stay
+LINE_SIGMAS, TAIL_SIGMAS, PILE_SIGMAS = 5.0, 1.5, 3.0
+TAIL_SHARE = 0.35  # of a line's length, added to each of its sides
+WIND_SHARE = 0.5  # the wind moves if so many of the spectra have a line that the others lack
+MOST_HUMPS = 6
+WIDEST_HUMP = 1 / 6  # of the band, at half its height; wider ones are the receiver's colour
+HUMP_WIDTHS = 1.5  # added to each side of a hump; twice, while that is few bins, for long tails
+LEAK_DOUBT = 0.3  # how well the sidelobes are known, as a share of them
+
+
+class Hump(NamedTuple):
+    top: slice  # its bins above half its height
+    whole: slice
+
+
+def floor_under(
+    rows: Floats, bins: Bins, profile: Profile, cleaning: Cleaning, keep: Mask | bool = False
+) -> tuple[Floats, bool, Floats]:
+    """The floor, which passes under ``keep``; whether the wind moves; and the heights of lines."""
+    reach, many = tone_reach(profile), len(rows) >= FEWEST_RAYS
+    smoothed = ndimage.uniform_filter1d(rows, 2 * (reach // 2) + 1, mode="nearest")
+    lowest, low, usual, high = np.quantile(smoothed, [0.025, 0.16, 0.5, 0.84], axis=0)  # by sigmas
+    least = cleaning.search.scatter * (0.5 if many else 1)
+    scatter = max(float(np.quantile(1 - low / usual, 0.3)), least)
+
+    # Against a low quantile, only a line that is not always there stands out.
+    passing = smoothed > low * (1 + (LINE_SIGMAS + 1) * scatter)
+    fast = np.abs(bins - cleaning.zero) > cleaning.slow
+    moves = bool(many and passing[:, fast].any(axis=1).mean() >= WIND_SHARE)
+    taken = _with_tails(passing, smoothed > low * (1 + (TAIL_SIGMAS + 1) * scatter), reach)
+
+    # Where a line that varies is always there, the lowest values don't pile up on a floor.
+    covered = (1 - lowest / low > PILE_SIGMAS * scatter) & many
+    widest = max(int(WIDEST_HUMP * len(bins)), 4 * reach)
+    faintest = (TAIL_SIGMAS if many else LINE_SIGMAS) * scatter
+    for hump in _humps(low if moves else usual, faintest, widest, cleaning.search.circular):
+        visited = passing[:, hump.top].any(axis=1).mean() > WIND_SHARE / 2
+        faintly = (high / low)[hump.top].max() < 1 + 3 * LINE_SIGMAS * scatter  # too faint to tell
+        if not moves or covered[hump.top].any() or (visited and faintly):
+            taken[:, hump.whole] = True
+    covered |= keep
+    taken |= _with_tails(covered[None], covered[None], reach)
+
+    floor = smooth_floor(rows, ~taken, bins, guess=opened(low[None], 2 * len(bins))[0])
+    if cleaning.search.leakage:
+        for _ in range(2):
+            leaked = _leakage(np.where(taken, rows - floor, 0), bins, profile)
+            floor = smooth_floor(rows - leaked, ~taken, bins, floor, LEAK_DOUBT * leaked.mean(0))
+    heights = smoothed / floor - 1
+    return floor, moves, heights * (heights > LINE_SIGMAS * scatter)
+
+
+def _humps(level: Floats, least: float, widest: int, circular: bool) -> Iterator[Hump]:
+    """The highest humps that are narrow enough to be a steady wind."""
+    padded = np.pad(level, len(level), mode="wrap" if circular else "edge")
+    height = level / opened(padded[None], 2 * widest)[0, len(level) : -len(level)] - 1
+    for _ in range(MOST_HUMPS):
+        top = np.argmax(height)
+        if height[top] <= least:
+            return
+        run = next(run for run in runs(height > height[top] / 2) if run.start <= top < run.stop)
+        width = run.stop - run.start
+        margin = round(max(HUMP_WIDTHS * width, min(2 * HUMP_WIDTHS * width, widest / 3)))
+        whole = slice(max(run.start - margin, 0), run.stop + margin)
+        if width <= widest:
+            yield Hump(run, whole)
+        height[whole] = 0
+
+
+def _with_tails(lines: Mask, above: Mask, reach: int) -> Mask:
+    """Each line out to where it meets the floor, and on to where nothing is left of it."""
+    whole = ndimage.binary_propagation(lines, [[0, 0, 0], [1, 1, 1], [0, 0, 0]], above | lines)
+    row, edges = np.nonzero(np.diff(whole, prepend=False, append=False))
+    first, stop = edges.reshape(-1, 2).T
+    margin = reach + (TAIL_SHARE * (stop - first)).astype(int)
+    steps = np.zeros((len(lines), lines.shape[1] + 1), np.int32)
+    np.add.at(steps, (row[::2], np.maximum(first - margin, 0)), 1)
+    np.add.at(steps, (row[::2], np.minimum(stop + margin, lines.shape[1])), -1)
+    return steps.cumsum(axis=1)[:, :-1] > 0
+
+
+def _leakage(lines: Floats, bins: Bins, profile: Profile) -> Floats:
+    """The mean of a rectangular window's sidelobes, which reach across the band."""
+    size = profile.spectrum.fft_size
+    share = np.zeros(size)
+    share[1:] = 0.5 / (
+        size * profile.window_length * np.sin(np.pi * np.arange(1, size) / size) ** 2
+    )
+    spread = np.zeros((len(lines), size))
+    spread[:, bins] = lines
+    if not profile.digitizer.sample.is_complex:
+        spread[:, -bins] = lines
+    return np.fft.irfft(np.fft.rfft(spread) * np.fft.rfft(share), size)[:, bins]
+
+
+def runs(marked: Mask) -> list[slice]:
+    return [run for (run,) in ndimage.find_objects(ndimage.label(marked)[0])]
