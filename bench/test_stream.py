@@ -84,10 +84,9 @@ print(repeats * len(data) / (time.perf_counter() - start), file=sys.stderr)
 
 
 def carried(path, repeats, read):
-    """Bytes a second that another process gets through a pipe of 1 MiB to this reader."""
+    """Bytes a second that another process gets through a pipe to this reader."""
     command = [sys.executable, "-c", SENDER, path, str(repeats)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as sender:
-        fcntl.fcntl(sender.stdout, fcntl.F_SETPIPE_SZ, MIB)
         read(sender.stdout)
         return float(sender.stderr.read())
 
@@ -101,15 +100,20 @@ def test_stream_from_a_pipe(figure, tmp_path, monkeypatch):
         while os.readv(pipe.fileno(), [buffer]):
             pass
 
+    def enlarged(pipe):
+        fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, MIB)  # as stream does
+        bare(pipe)
+
     def stream(pipe):
         monkeypatch.setattr(sys, "stdin", pipe)
         status = dk.stream("-", tmp_path / str(time.time_ns()), profile=profile, backend="cpu")
         assert status.rays == (repeats + 1) * samples.size // profile.ray_length
 
-    rates = [[carried(path, repeats, read) for read in (bare, stream)] for _ in range(9)]
-    pipe_rate, stream_rate = np.median(rates, axis=0)  # where the two ends run varies by chance
-    figure("stream from a pipe against the bare pipe", stream_rate / pipe_rate, at_least=0.7)
-    figure("stream from a pipe against 100 MS/s", stream_rate / samples.itemsize / DIGITIZER_RATE)
+    rates = [[carried(path, repeats, read) for read in (bare, enlarged, stream)] for _ in range(7)]
+    plain, large, ours = np.median(rates, axis=0)  # where the two ends run varies by chance
+    figure("stream from a pipe against the bare pipe", ours / plain, at_least=0.7)
+    figure("stream from a pipe against a bare pipe of 1 MiB", ours / large, at_least=0.7)
+    figure("stream from a pipe against 100 MS/s", ours / samples.itemsize / DIGITIZER_RATE)
 
 
 def test_ten_million_rays(figure, tmp_path):

@@ -61,7 +61,8 @@ class Pipe(LiveSource):
         self._poll.register(file, select.POLLIN)
         # In Linux's default of 64 KiB, the writer would wait for most of each computation.
         with suppress(AttributeError, OSError):
-            fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, CHUNK_BYTES)
+            if fcntl.fcntl(file, fcntl.F_GETPIPE_SZ) < CHUNK_BYTES:
+                fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, CHUNK_BYTES)
 
     def read(self, timeout: float) -> Chunk | None:
         try:
