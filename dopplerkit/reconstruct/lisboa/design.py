@@ -68,7 +68,7 @@ def compare_scans(
 
 
 def error_of_mean(samples: np.ndarray, interval: Floats) -> Floats:
-    """Of so many samples, ``interval`` integral times apart, whose correlation falls exponentially."""
+    """Of samples ``interval`` integral times apart, whose correlation falls exponentially."""
     rho, rest = np.exp(-interval), -np.expm1(-interval)
     n = np.where(samples > 0, samples, np.nan)
     lagged = rho / rest * (n + np.expm1(-n * interval) / rest)  # Σ (n − p) ρᵖ

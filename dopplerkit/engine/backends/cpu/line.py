@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from dopplerkit.engine.backends.cpu.memory import aligned_zeros
 from dopplerkit.engine.backends.cpu.vectors import (
     LANES,
+    first_lanes,
     highest,
+    how_many,
     lane_numbers,
     load,
     lowest,
@@ -43,6 +45,7 @@ Run = tuple[int, int]  # the first place in ``room``, and one past the last
 Found = tuple[bool, int, Run, Run, float, float]  # is a line; top, core, span; floor, scatter
 f32: Any = np.float32  # in a kernel, these are all floats alike
 SMALLEST = np.finfo(f32).tiny
+SAFE = 2.0**24  # if the highest bin is within this of 1, every square fits a float32
 
 
 def new_room(bins: int) -> Floats:
@@ -59,36 +62,43 @@ def band_of(bins: int) -> Run:
 @inlined
 def before(room: Floats, place: int, stop: int) -> Any:
     """A vector of bins, with 0 from ``stop`` on."""
-    return where(lane_numbers() < stop - place, load(room, place), 0)
+    return where(first_lanes(stop - place), load(room, place), 0)
 
 
 @inlined
 def flatten(spectrum: Floats, gain: Floats, room: Floats, circular: bool) -> float:
-    """Put the spectrum in ``room`` as a share of its highest bin. Give that, or 0 if damaged."""
+    """Put the spectrum in ``room``, and give the unit that it has there; 0 if it is damaged."""
     bins = len(spectrum)
     first, stop = band_of(bins)
-    top, least = vector(0), vector(np.inf)
-    whole = bins // LANES * LANES
+    ends, whole = (vector(0), vector(np.inf)), bins // LANES * LANES
     for k in range(0, whole, LANES):
-        store(room, first + k, load(spectrum, k) * load(gain, k))
-    for k in range(whole, bins):
-        room[first + k] = spectrum[k] * gain[k]
-    for place in range(first, stop, LANES):
-        power = before(room, place, stop)
-        top = maximum(top, where(power >= 0, power, np.inf))
-        least = minimum(least, where(power > 0, power, np.inf))
-    unit = highest(top)
-    if not SMALLEST <= unit < np.inf:
-        return f32(0)
-    scale = f32(1) / unit
-    for place in range(first, stop, LANES):
-        store(room, place, before(room, place, stop) * scale)
-    if lowest(least) * scale < TINY:
+        power = load(spectrum, k) * load(gain, k)
+        store(room, first + k, power)
+        ends = _widened(ends, power)
+    if whole < bins:
+        for k in range(whole, bins):
+            room[first + k] = spectrum[k] * gain[k]
+        ends = _widened(ends, before(room, first + whole, stop))
+    top, least, unit = highest(ends[0]), lowest(ends[1]), f32(1)
+    if not 1 / SAFE < top < SAFE:
+        if not SMALLEST <= top < np.inf:
+            return f32(0)
+        for place in range(first, stop, LANES):
+            store(room, place, before(room, place, stop) * (f32(1) / top))
+        top, least, unit = f32(1), least / top, top
+    if least < f32(TINY) * top:
         for k in range(bins):
-            room[first + k] = max(room[first + k], f32(TINY)) if gain[k] > 0 else f32(0)
+            room[first + k] = max(room[first + k], f32(TINY) * top) if gain[k] > 0 else f32(0)
     if circular:
         wrap_round(room, bins)
     return unit
+
+
+@inlined
+def _widened(ends: tuple[Any, Any], power: Any) -> tuple[Any, Any]:
+    """The highest power so far, which damage makes infinite, and the lowest above 0."""
+    top = maximum(ends[0], where(power >= 0, power, np.inf))
+    return top, minimum(ends[1], where(power > 0, power, np.inf))
 
 
 @inlined
@@ -104,39 +114,40 @@ def wrap_round(room: Floats, bins: int) -> None:
 @inlined
 def smoothed_top(room: Floats, band: Run, tap: int) -> tuple[int, float]:
     """The place and height of the highest smoothed bin."""
-    best, places = vector(0), vector(0)
+    best, best_places, places = vector(0), vector(0), lane_numbers() + band[0]
     for place in range(band[0], band[1], LANES):
         power = before(room, place, band[1])
         beside = load(room, place - tap) + load(room, place + tap)
-        smoothed = where(power > 0, power * 0.5 + beside * 0.25, 0)
-        places = where(smoothed > best, place, places)
-        best = maximum(smoothed, best)
+        doubled = where(power > 0, power + beside * 0.5, 0)
+        best_places = where(doubled > best, places, best_places)
+        best = maximum(doubled, best)
+        places += LANES
     height = highest(best)
-    return int(lowest(where(best >= height, places + lane_numbers(), np.inf))), height
+    return int(lowest(where(best >= height, best_places, np.inf))), height / f32(2)
 
 
 @inlined
 def rough_floor(room: Floats, band: Run) -> tuple[float, float, int]:
     """A low-ranking segment's mean and scatter, and how many bins take part."""
     length = (band[1] - band[0] + SEGMENTS - 1) // SEGMENTS
-    segments, bins = 0, f32(0)
+    segments = bins = 0
     for segment in range(SEGMENTS):
         first = band[0] + segment * length
         stop = min(first + length, band[1])
-        counts, sums, squares = vector(0), vector(0), vector(0)
+        count, sums, squares = 0, vector(0), vector(0)
         for place in range(first, stop, LANES):
             power = before(room, place, stop)
-            counts += where(power > 0, 1, 0)
+            count += how_many(power > 0)
             sums += power
             squares += power * power
-        count, area = total(counts), total(sums)
-        spread = total(squares) * count / (area * area)
-        room[segment] = area / count if count else f32(np.inf)
+        area = total(sums)
+        spread = total(squares) / area * (f32(count) / area)
+        room[segment] = area / f32(count) if count else f32(np.inf)
         room[SEGMENTS + segment] = spread if count else f32(np.inf)
         segments += count > 0
         bins += count
     spread = _ranked(room, SEGMENTS, (segments - 1) // 2)
-    return _ranked(room, 0, (segments - 1) // 3), np.sqrt(max(spread - f32(1), f32(0))), int(bins)
+    return _ranked(room, 0, (segments - 1) // 3), np.sqrt(max(spread - f32(1), f32(0))), bins
 
 
 @inlined
@@ -187,26 +198,27 @@ def floor_outside(
     """The mean and scatter of the bins outside the line, less other lines."""
     reach = f32(1) + f32(OUTLIER_SIGMAS / 3) * min(max(scatter, f32(search.scatter)), f32(1))
     ceiling = level * reach * reach * reach
-    # The rest of an I/Q band runs from the line's end round to its start.
-    first, stop = (span[0], span[0] + band[1] - band[0]) if search.circular else band
-    while True:
-        quiet_bins, counts, sums, squares = vector(0), vector(0), vector(0), vector(0)
-        for place in range(first, stop, LANES):
-            power, places = before(room, place, stop), lane_numbers() + place
-            quiet = where((power > 0) & (power <= ceiling), 1, 0)
-            noise = where((places < span[0]) | (places >= span[1]), quiet, 0)
-            excess = (power - level) * noise  # small, so its squares keep their digits
-            quiet_bins += quiet
-            counts += noise
-            sums += excess
-            squares += excess * excess
-        count = total(counts)
-        if count >= max(int(total(quiet_bins)) // FLOOR_DIVISOR, FEWEST_BINS) or not span[1]:
-            break
-        span = (0, 0)  # the line leaves too few
-    shift = total(sums) / count
-    variance = max(total(squares) / count - shift * shift, f32(0))
+    count, sums, squares = _quiet(room, band, level, ceiling)
+    line = _quiet(room, span, level, ceiling)
+    if count - line[0] >= max(count // FLOOR_DIVISOR, FEWEST_BINS):  # else it leaves too few
+        count, sums, squares = count - line[0], sums - line[1], squares - line[2]
+    shift = total(sums) / f32(count)
+    variance = max(total(squares) / f32(count) - shift * shift, f32(0))
     return level + shift, np.sqrt(variance) / (level + shift)
+
+
+@inlined
+def _quiet(room: Floats, run: Run, level: float, ceiling: float) -> tuple[int, Any, Any]:
+    """Of the bins under a ceiling: how many, their excess over a level, and its square."""
+    count, sums, squares = 0, vector(0), vector(0)
+    for place in range(run[0], run[1], LANES):
+        power = before(room, place, run[1])
+        quiet = (power > 0) & (power <= ceiling)
+        excess = where(quiet, power - level, 0)  # small, so its squares keep their digits
+        count += how_many(quiet)
+        sums += excess
+        squares += excess * excess
+    return count, sums, squares
 
 
 @inlined

@@ -133,16 +133,17 @@ def signal_at(room: Floats, place: int, stop: int, floor: float, least: float) -
 @inlined
 def central_moments(room: Floats, span: Run, floor: float, least: float) -> Central:
     areas, firsts, seconds = vector(0), vector(0), vector(0)
+    middle = f32((span[1] - span[0]) >> 1)  # moments about it lose few digits to the centroid
+    distance = lane_numbers() - middle
     for place in range(span[0], span[1], LANES):
         signal = signal_at(room, place, span[1], floor, least)
         areas += signal
-        firsts += signal * (lane_numbers() + (place - span[0]))
+        firsts += signal * distance
+        seconds += signal * (distance * distance)
+        distance += LANES
     area = total(areas)
-    centroid = total(firsts) / area
-    for place in range(span[0], span[1], LANES):
-        distance = lane_numbers() + (place - span[0]) - centroid
-        seconds += signal_at(room, place, span[1], floor, least) * distance * distance
-    return area, centroid, total(seconds) / area
+    offset = total(firsts) / area
+    return area, middle + offset, total(seconds) / area - offset * offset
 
 
 @inlined

@@ -129,6 +129,17 @@ total, highest, lowest = _folded(added), _folded(larger), _folded(smaller)
 run_from_first, run_from_last = _zero_bits("cttz"), _zero_bits("ctlz")
 
 
+@primitive(Mask, types.int32)
+def first_lanes(builder: Any, count: Any) -> Any:
+    numbers = ir.VectorType(I32, LANES)(list(range(LANES)))
+    return builder.icmp_signed("<", numbers, spread(builder, count))
+
+
+@primitive(types.intp, Mask)
+def how_many(builder: Any, mask: Any) -> Any:
+    return builder.zext(builder.ctpop(builder.bitcast(mask, ir.IntType(LANES))), cgutils.intp_t)
+
+
 @primitive(Vector, None, types.intp)
 def load(builder: Any, data: Any, index: Any) -> Any:
     return builder.load(address(builder, data, index), align=4)
