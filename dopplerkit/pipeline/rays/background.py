@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from dopplerkit.engine.cleaner import is_auto
+from dopplerkit.engine.background.shape import is_auto
 from dopplerkit.formats.reader import blaming
 from dopplerkit.pipeline.backgrounds import read_background, survey_background
 from dopplerkit.pipeline.campaign.store import fingerprint

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from dopplerkit.engine.backends.choice import BACKENDS
-from dopplerkit.engine.cleaner import is_auto
+from dopplerkit.engine.background.shape import is_auto
 from dopplerkit.engine.clock import TimeLike, utc_time
 from dopplerkit.engine.engine import Engine, thread_count
 from dopplerkit.errors import check_choice

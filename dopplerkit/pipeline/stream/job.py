@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from dopplerkit.engine.cleaner import is_auto
+from dopplerkit.engine.background.shape import is_auto
 from dopplerkit.engine.clock import TimeLike, utc_time
 from dopplerkit.engine.engine import Engine
 from dopplerkit.errors import DopplerkitError, InputError, suggest, warn
