@@ -20,7 +20,7 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A part of a kernel: compiled into its caller, and unable to allocate."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    options: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return numba.njit(function, forceinline=True, error_model="numpy", **options)
 
 

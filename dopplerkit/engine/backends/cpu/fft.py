@@ -1,12 +1,13 @@
 """Many FFTs at once, one in each lane: every butterfly is plain arithmetic, with no shuffles."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from dopplerkit.engine.backends.cpu.plan import SPLIT_4, SPLIT_8, SPLIT_8_UNSHIFTED, SQUARE_8
 from dopplerkit.engine.backends.cpu.vectors import (
     LANES,
-    Phasors,
     imaginary,
     load,
     phasors,
@@ -16,6 +17,7 @@ from dopplerkit.engine.backends.cpu.vectors import (
 )
 from dopplerkit.jit import inlined
 
+Phasors = Any  # vectors.Phasors, which only Numba knows
 Floats = NDArray[np.float32]
 POINT = 2 * LANES  # floats: a vector of real parts, then one of imaginary parts
 ROOT_HALF = np.sqrt(0.5)

@@ -29,7 +29,8 @@ def plan_fft(length: int, size: int) -> Plan:
     run = max(SHORTEST_RUN, 1 << (length - 1).bit_length())
     # Padding is written once, so it must not be overwritten.
     work = 0 if length == size else run
-    steps, angles, frequencies = [], [], []
+    steps, angles = [], []
+    frequencies: list[int] = []
 
     def split(source: int, target: int, points: int, shift: int) -> None:
         radix = 2 ** ((points.bit_length() - 1) % 3 or 3)

@@ -34,8 +34,8 @@ def read_tile(
     builder: Any, data: Any, first: Any, stride: Any, last: Any, number_type: Any, zero: Any
 ) -> Any:
     """Rows ``stride`` bytes apart, as floats less ``zero``. None starts past ``last``."""
-    starts = (builder.add(first, builder.mul(stride, stride.type(row))) for row in range(LANES))
-    starts = [builder.select(builder.icmp_signed("<", at, last), at, last) for at in starts]
+    wanted = (builder.add(first, builder.mul(stride, stride.type(row))) for row in range(LANES))
+    starts = [builder.select(builder.icmp_signed("<", at, last), at, last) for at in wanted]
     done = builder.append_basic_block()
     cases = [builder.append_basic_block() for _ in NUMBER_TYPES]
     switch = builder.switch(number_type, cases[0])
