@@ -11,7 +11,6 @@ from itertools import islice
 from typing import Any
 
 from dopplerkit.errors import BackendError, InputError, require
-from dopplerkit.hiding import reveal
 from dopplerkit.pipeline.campaign.task import BAD_FILE, Place, Work, perform
 
 CONNECT_SECONDS = 10
@@ -28,7 +27,6 @@ class Cluster(ExitStack):
 
     def __init__(self, workers: int | None, scheduler: str | None) -> None:
         super().__init__()
-        reveal("dask")
         self._dask = require("distributed", "dask", "--scheduler" if scheduler else "--workers")
         with ExitStack() as stack:
             address = scheduler or stack.enter_context(self._local(workers))
