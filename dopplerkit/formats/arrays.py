@@ -12,7 +12,7 @@ from dopplerkit.errors import InputError
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.samples import array_samples
 from dopplerkit.formats.sources import Samples, Source, Spectra, spans
-from dopplerkit.profile.schema import Profile
+from dopplerkit.profile.schema import MAX_RAY_BINS, Profile
 
 SPECTRUM_DIMS = {2: ("time", "bin"), 3: ("time", "range", "bin")}
 INSPECTED = 4096  # values
@@ -20,6 +20,8 @@ INSPECTED = 4096  # values
 
 def array_source(array: Any, origin: object, options: ReadOptions) -> Samples | Spectra:
     """What an array holds. It may be anything that is read by slicing."""
+    if 0 in array.shape:
+        raise InputError(f"{origin}: is empty, with the shape {tuple(array.shape)}")
     if _holds_spectra(array, options):
         return array_spectra(array, origin, options.profile)
     return array_samples(array, origin, options)
@@ -38,7 +40,10 @@ def memory_source(data: Any, origin: object, options: ReadOptions) -> Source:
 
 def array_spectra(array: Any, origin: object, profile: Profile | None) -> Spectra:
     """Spectra from ``(ray[, gate], bin)``, or from the ``([gate, ]bin)`` of one ray."""
-    if len(array.shape) == 1 or (profile and tuple(array.shape) == profile.spectrum_shape):
+    is_one_ray = len(array.shape) == 1 or (profile and array.shape == profile.spectrum_shape)
+    if (bins := math.prod(array.shape[0 if is_one_ray else 1 :])) > MAX_RAY_BINS:
+        raise InputError(f"{origin}: has {bins:,} bins in a ray; the limit is {MAX_RAY_BINS:,}")
+    if is_one_ray:
         array = np.asarray(array[:])[np.newaxis]
     count, *shape = array.shape
     if len(array.shape) not in SPECTRUM_DIMS or array.dtype.kind not in "iuf":
@@ -57,7 +62,7 @@ def array_spectra(array: Any, origin: object, profile: Profile | None) -> Spectr
 
 def _holds_spectra(array: Any, options: ReadOptions) -> bool:
     shape, profile = tuple(array.shape), options.profile
-    if not shape or 0 in shape or array.dtype.kind not in "iuf" or options.channel is not None:
+    if not shape or array.dtype.kind not in "iuf" or options.channel is not None:
         return False
     if profile and profile.spectrum_shape in (shape, shape[1:]):
         return True

@@ -11,7 +11,7 @@ from dopplerkit.datasets import FORMAT_VERSION, RAY_VARIABLES
 from dopplerkit.errors import InputError
 from dopplerkit.formats.atomic import atomic_output, check_output
 from dopplerkit.formats.makers.rays import DIMS, on_common_ranges
-from dopplerkit.formats.netcdf_writer import storable_attrs
+from dopplerkit.formats.netcdf_writer import as_os_error, storable_attrs
 from dopplerkit.profile.frames import beam_angles, beam_vectors
 from dopplerkit.version import __version__
 
@@ -32,11 +32,8 @@ def write_cfradial(
         for name, variable in volume.variables.items()
         if variable.dtype.kind == "S" or variable.ndim == 2
     } | {name: {"_FillValue": None} for name in DIMS}
-    with atomic_output(path, overwrite=overwrite) as partial:
-        try:
-            volume.to_netcdf(partial, engine="netcdf4", encoding=encoding)
-        except RuntimeError as error:  # how the library reports a full disk
-            raise OSError(f"{error}; is the disk full?") from error
+    with atomic_output(path, overwrite=overwrite) as partial, as_os_error():
+        volume.to_netcdf(partial, engine="netcdf4", encoding=encoding)
 
 
 def _volume(rays: xr.Dataset, path: object) -> xr.Dataset:

@@ -14,10 +14,9 @@ from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 from dopplerkit.errors import InputError, warn
+from dopplerkit.formats.sizes import MAX_EXPANSION
 
-# Lidar files shrink about tenfold. A small file may hold up to ALWAYS_ALLOWED at any ratio.
-MAX_EXPANSION = 200
-ALWAYS_ALLOWED = 32 * 2**20
+ALWAYS_UNPACKED = 2**25  # at any ratio
 BLOCK = 2**18
 MARK_BYTES = 16
 
@@ -106,16 +105,15 @@ def _open_plain(path: Path) -> io.BufferedReader:
 
 def _blocks(path: Path, file: BinaryIO, kind: str) -> Generator[bytes, None, None]:
     """A file that is cut short ends with a whole line, so that no number is cut in two."""
-    limit = max(ALWAYS_ALLOWED, MAX_EXPANSION * path.stat().st_size)
     total, held = 0, b""
     try:
         with _decompressor(path, file, kind) as stream:
             while block := stream.read1(BLOCK):
                 total += len(block)
-                if total > limit:
+                if total > (limit := max(ALWAYS_UNPACKED, MAX_EXPANSION * file.tell())):
                     raise InputError(
                         f"{path}: expands to over {limit >> 20} MiB, more than {MAX_EXPANSION} "
-                        "times its size; if that is right, unpack it first"
+                        "times its packed size; if that is right, unpack it first"
                     )
                 held += block
                 end = held.rfind(b"\n") + 1 or (len(held) if len(held) > BLOCK else 0)

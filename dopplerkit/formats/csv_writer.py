@@ -54,7 +54,7 @@ def _table(dataset: xr.Dataset) -> pd.DataFrame:
     if not blocks:
         raise InputError("there are no variables to write")
     table = pd.concat(blocks, ignore_index=True)
-    attrs = {"kind": "data", "format_version": FORMAT_VERSION} | dataset.attrs
+    attrs = {"kind": "data"} | dataset.attrs | {"format_version": FORMAT_VERSION}
     last = {name: as_text(attrs[name]) for name in ATTRIBUTE_COLUMNS if name in attrs}
     last = {"dimensions": table.pop("dimensions")} | last
     return pd.concat([table, pd.DataFrame(last)], axis=1).rename(columns=as_text)

@@ -1,9 +1,10 @@
 """A file about to be read: what readers recognise it by, and ways to open it."""
 
 import codecs
-import math
+import mmap
+import os
 import re
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import cached_property
 from io import BufferedReader
 from itertools import islice
@@ -14,11 +15,12 @@ import xarray as xr
 
 from dopplerkit.errors import InputError
 from dopplerkit.formats.classic_netcdf import whole_records
-from dopplerkit.formats.compression import ALWAYS_ALLOWED, compression_of, expanded, read_head
+from dopplerkit.formats.compression import compression_of, expanded, read_head
+from dopplerkit.formats.sizes import check_declared, check_memory, check_packed_chunk
 
 HEAD_BYTES = 2**16
-MAX_VALUES_A_BYTE = 1100  # Deflate packs no tighter
 COPIED_BYTES = 2**25
+STRING_BYTES = 16  # of a reference to one, in HDF5
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 CLASSIC_NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f\x7f]")
@@ -91,8 +93,7 @@ class InputFile(ExitStack):
         if not (self.is_hdf5 or self.is_classic_netcdf):
             return frozenset(), {}
         try:
-            for name, variable in (root := self._netcdf).variables.items():
-                self.check_size(name, variable.shape)
+            root = self._netcdf
             return frozenset([*root.variables, *root.groups]), dict(root.__dict__)
         except InputError:
             raise
@@ -100,12 +101,6 @@ class InputFile(ExitStack):
             if self.is_hdf5:  # HDF5 may hold more than netCDF understands
                 return frozenset(), {}
             raise InputError(f"{self}: damaged or cut short: {error}") from error
-
-    def check_size(self, name: str, shape: tuple[int, ...]) -> None:
-        """HDF5 lets a small file declare any size, and reads what is not there as fill values."""
-        most = max(ALWAYS_ALLOWED, MAX_VALUES_A_BYTE * self.plain_path.stat().st_size)
-        if math.prod(shape) > most:
-            raise InputError(f"{self}: '{name}' has the shape {shape}, more than the file can hold")
 
     def open_netcdf(self, **options: Any) -> xr.Dataset:
         """The file as a lazy dataset; the options are those of ``xarray.open_dataset``."""
@@ -116,18 +111,46 @@ class InputFile(ExitStack):
 
     @cached_property
     def _netcdf(self) -> Any:
-        """The library crashes on strings in a file that is also open elsewhere; a copy is safe."""
         import netCDF4
 
         _ = self._whole_records  # refuses a wild header before the library meets it
-        is_copied = self.is_hdf5 and self.plain_path.stat().st_size <= COPIED_BYTES
-        content = self.plain_path.read_bytes() if is_copied else None
-        return self.enter_context(netCDF4.Dataset(self.plain_path, memory=content))
+        image = _image(self.plain_path) if self.is_hdf5 else None
+        root = self.enter_context(netCDF4.Dataset(self.plain_path, memory=image))
+        self._check_sizes(root)
+        return root
+
+    def _check_sizes(self, group: Any) -> None:
+        for name, variable in group.variables.items():
+            origin = f"{self}: '{name}'"
+            item_bytes = getattr(variable.dtype, "itemsize", STRING_BYTES)
+            check_declared(variable.shape, self.plain_path.stat().st_size, origin)
+            if any((variable.filters() or {}).values()):
+                check_packed_chunk(variable.chunking(), item_bytes, origin)
+            if variable.dimensions == (name,):
+                check_memory(8 * variable.size, self.path)  # xarray loads a coordinate whole
+        for child in group.groups.values():
+            self._check_sizes(child)
 
     @cached_property
     def _whole_records(self) -> dict[str, slice]:
         """The library reads what a classic file lacks as zeros, without a word."""
         return whole_records(self.plain_path, self) if self.is_classic_netcdf else {}
+
+
+def _image(path: Path) -> bytes | mmap.mmap | None:
+    """The library crashes on strings in a file that it has open twice, but not on an image of it.
+
+    Mapped pages count as memory, so a large file is mapped only if the caller holds it open.
+    """
+    status = path.stat()
+    if status.st_size <= COPIED_BYTES:
+        return path.read_bytes()
+    for descriptor in Path("/dev/fd").glob("*"):
+        with suppress(OSError):
+            if os.path.samestat(os.fstat(int(descriptor.name)), status):
+                with path.open("rb") as file:
+                    return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    return None
 
 
 def _reads_as_text(text: str) -> bool:

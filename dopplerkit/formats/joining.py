@@ -18,7 +18,12 @@ def join(datasets: Sequence[xr.Dataset], origins: Sequence[object]) -> xr.Datase
         return datasets[0]
     for dataset, origin in zip(datasets, origins, strict=True):
         check_alike(dataset, origin, datasets[0], origins[0])
-    ordered = sorted(datasets, key=lambda dataset: dataset["time"].values[:1].tolist())
+        if "time" not in dataset.indexes or dataset["time"].dtype.kind != "M":
+            raise InputError(
+                f"{origin}: has no times to join it by; 'dopplerkit process' lays such files "
+                "end to end"
+            )
+    ordered = sorted(datasets, key=lambda dataset: list(dataset["time"].values[:1]))
     changing = [
         name
         for name, variable in ordered[0].variables.items()

@@ -18,7 +18,7 @@ TIME_ATTRS = {
 }
 NOT_A_TIME = np.iinfo(np.int64).min
 CHUNK_BYTES = 2**18
-SMALLEST_CHUNK = 1024  # rays
+SMALLEST_CHUNK_BYTES = 2**12  # a chunk is stored whole, however little of it is filled
 
 
 class NetcdfWriter:
@@ -31,7 +31,7 @@ class NetcdfWriter:
     def append(self, piece: xr.Dataset) -> None:
         first = not self._root.variables
         rows = piece.sizes.get("time", 0)
-        with _as_os_error():
+        with as_os_error():
             if first:
                 self._lay_out(piece)
             for name, variable in piece.variables.items():
@@ -46,11 +46,11 @@ class NetcdfWriter:
         self._length += rows
 
     def add_attrs(self, attrs: Mapping[str, Any]) -> None:
-        with _as_os_error():
+        with as_os_error():
             self._root.setncatts(attrs)
 
     def close(self) -> None:
-        with _as_os_error():
+        with as_os_error():
             self._root.close()
 
     def _lay_out(self, piece: xr.Dataset) -> None:
@@ -91,11 +91,14 @@ def _is_labels(name: object, variable: xr.Variable) -> bool:
 
 
 @contextmanager
-def _as_os_error() -> Iterator[None]:
+def as_os_error() -> Iterator[None]:
     try:
         yield
     except RuntimeError as error:  # how the library reports a full disk
-        raise OSError(f"{error}; is the disk full?") from error
+        hint = "" if "illegal" in str(error) else "; is the disk full?"
+        raise OSError(f"{error}{hint}") from error
+    except (AttributeError, TypeError) as error:  # a name or a type that netCDF has no place for
+        raise OSError(str(error)) from error
 
 
 def _stored(values: np.ndarray) -> np.ndarray:
@@ -120,7 +123,8 @@ def _chunks(variable: xr.Variable) -> list[int] | None:
         return None
     sizes = {dim: max(1, size) for dim, size in variable.sizes.items()}
     ray_bytes = 4 * int(np.prod(list(sizes.values()))) // sizes["time"]
-    rays = max(1, min(CHUNK_BYTES // ray_bytes, max(sizes["time"], SMALLEST_CHUNK)))
+    chunk_bytes = min(CHUNK_BYTES, max(sizes["time"] * ray_bytes, SMALLEST_CHUNK_BYTES))
+    rays = max(1, chunk_bytes // ray_bytes)
     return list((sizes | {"time": rays}).values())
 
 

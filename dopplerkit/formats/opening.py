@@ -13,15 +13,14 @@ from dopplerkit.formats.joining import concatenate, join
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.paths import Paths, expand_paths
 from dopplerkit.formats.reader import blaming, open_source
+from dopplerkit.formats.sizes import check_memory
 from dopplerkit.formats.sources import Samples, Source, Spectra
 from dopplerkit.formats.writing import time_pieces
 from dopplerkit.profile.loading import Overrides, ProfileLike
 
-MAX_LOADED_BYTES = 2**34
-
 
 def open_dataset(
-    paths: Paths,
+    inputs: Paths,
     *,
     profile: ProfileLike | None = None,
     overrides: Overrides | None = None,
@@ -33,7 +32,7 @@ def open_dataset(
     and ``gate_length``. Stored spectra come as they are; ``process`` finds their velocities.
     """
     options = ReadOptions.of(profile, overrides, **reading)
-    files = expand_paths(paths)
+    files = expand_paths(inputs)
     return join([read_dataset(path, options) for path in files], files)
 
 
@@ -41,12 +40,12 @@ def read_dataset(path: Path, options: ReadOptions, *, spectra: bool = True) -> x
     """One file, in memory. With ``spectra=False``, rays leave their spectra on the disk."""
     with open_source(path, options) as source, blaming(path):
         if isinstance(source, Spectra) and spectra:
-            _check_fits(4 * (source.count or source.about or 0) * math.prod(source.shape), path)
+            check_memory(4 * (source.count or source.about or 0) * math.prod(source.shape), path)
             return concatenate(list(_described(source, options)))
         dataset = _finished(source, path)
         if not spectra and "spectrum" in dataset:
             dataset = dataset.drop_dims("bin")
-        _check_fits(dataset.nbytes, path)
+        check_memory(dataset.nbytes, path)
         return dataset.load().drop_encoding()
 
 
@@ -57,14 +56,6 @@ def read_pieces(path: Path, options: ReadOptions) -> Iterator[xr.Dataset]:
             yield from _described(source, options)
         else:
             yield from time_pieces(_finished(source, path))
-
-
-def _check_fits(nbytes: int, path: Path) -> None:
-    if nbytes > MAX_LOADED_BYTES:
-        raise InputError(
-            f"{path}: holds {nbytes / 2**30:.1f} GiB, and at most {MAX_LOADED_BYTES >> 30} GiB are "
-            f"read at once; xarray.open_dataset reads netCDF as it is used"
-        )
 
 
 def _finished(source: Source, path: Path) -> xr.Dataset:

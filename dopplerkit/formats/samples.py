@@ -1,7 +1,10 @@
 """Samples out of the two kinds of store: bytes in a file, and anything sliced like an array."""
 
+import errno
 import math
+import mmap
 import os
+import sys
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
@@ -15,6 +18,7 @@ from dopplerkit.formats.sources import PIECE_BYTES, Samples, spans
 from dopplerkit.profile.sample_type import SAMPLE_TYPES
 
 WINDOW_BYTES = 2**25
+MADV_POPULATE_READ = 22  # Linux 5.14
 
 
 def sample_type_of(dtype: DTypeLike, *, is_complex: bool = False) -> str | None:
@@ -68,10 +72,27 @@ def _window(stream: BinaryIO, start: int, stop: int, origin: object) -> NDArray[
     if hasattr(os, "posix_fadvise"):  # the disk fetches the next window meanwhile
         os.posix_fadvise(stream.fileno(), stop, stop - start, os.POSIX_FADV_WILLNEED)
     try:
-        return np.asarray(np.memmap(stream, np.uint8, "r", start, stop - start))
-    except OSError:  # not every file system can map
+        return _mapped(stream, start, stop)
+    except OSError:  # not every file system can map; and if the disk fails, reading says how
         stream.seek(start)
-        return np.frombuffer(stream.read(stop - start), np.uint8)
+        if len(data := stream.read(stop - start)) < stop - start:
+            raise InputError(f"{origin}: became shorter while it was read") from None
+        return np.frombuffer(data, np.uint8)
+
+
+def _mapped(stream: BinaryIO, start: int, stop: int) -> NDArray[np.uint8]:
+    """Pages are fetched now, when one that fails is an error. Later it would kill the process."""
+    lead = start % mmap.ALLOCATIONGRANULARITY
+    pages = mmap.mmap(
+        stream.fileno(), stop - start + lead, access=mmap.ACCESS_READ, offset=start - lead
+    )
+    try:
+        if sys.platform == "linux":
+            pages.madvise(MADV_POPULATE_READ)
+    except OSError as error:
+        if error.errno != errno.EINVAL:  # an older kernel
+            raise
+    return np.frombuffer(pages, np.uint8, offset=lead)
 
 
 def array_samples(array: Any, origin: object, options: ReadOptions, **stated: Any) -> Samples:

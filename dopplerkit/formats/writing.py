@@ -29,10 +29,10 @@ def check_dataset_output(path: str | os.PathLike[str], *, overwrite: bool = Fals
 
 
 def write_dataset(
-    dataset: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool = False
+    dataset: xr.Dataset, output: str | os.PathLike[str], *, overwrite: bool = False
 ) -> None:
     """Write CF netCDF (``.nc``) or CSV (``.csv``). The file appears whole or not at all."""
-    with piecewise_output(path, overwrite=overwrite) as append:
+    with piecewise_output(output, overwrite=overwrite) as append:
         for piece in time_pieces(dataset):
             append(piece)
 
@@ -80,11 +80,15 @@ def open_written(path: Path) -> xr.Dataset:
         return dataset
 
 
+def command_line() -> str:
+    """For the attribute ``history``."""
+    return shlex.join([Path(sys.argv[0]).name or "python", *sys.argv[1:]])
+
+
 def _file_attrs(dataset: xr.Dataset) -> dict[str, object]:
     defaults = {
         "title": f"Doppler lidar {dataset.attrs.get('kind', 'data')}".replace("_", " "),
-        "history": shlex.join([Path(sys.argv[0]).name or "python", *sys.argv[1:]]),
-        "format_version": FORMAT_VERSION,
+        "history": command_line(),
         "dopplerkit_version": __version__,
     }
-    return defaults | dataset.attrs
+    return defaults | dataset.attrs | {"format_version": FORMAT_VERSION}

@@ -78,10 +78,30 @@ def test_csv_that_was_spoilt(old, new, message, tmp_path):
         dk.open_dataset(saved(path, path.read_text().replace(old, new)))
 
 
-def test_netcdf_of_a_later_version_is_refused(tmp_path):
-    dk.write_dataset(wind().assign_attrs(format_version=2), tmp_path / "a.nc")
-    with pytest.raises(dk.InputError, match="format version 2"):
+@pytest.mark.parametrize("cfradial", [False, True])
+def test_netcdf_of_a_later_version_is_refused(cfradial, tmp_path):
+    dk.convert(rays().assign_attrs(format_version="theirs"), tmp_path / "a.nc", cfradial=cfradial)
+    with netCDF4.Dataset(tmp_path / "a.nc", "a") as root:
+        assert root.format_version == 1
+        root.format_version = 2
+    with pytest.raises(dk.InputError, match=r"format version 2.*upgrade"):
         dk.open_dataset(tmp_path / "a.nc")
+
+
+def test_a_small_result_makes_a_small_file(tmp_path):
+    heights = xr.Dataset({"u": (("time", "height"), values(1, 500))}, {"time": TIMES[:1]})
+    dk.write_dataset(heights, tmp_path / "a.nc")
+    assert (tmp_path / "a.nc").stat().st_size < 40_000
+
+
+@pytest.mark.parametrize(
+    "odd", [wind().assign_attrs({"a/\n": 1}), wind().rename(u="\x01")], ids=["attribute", "name"]
+)
+def test_what_netcdf_cannot_name_is_refused(odd, tmp_path):
+    with pytest.raises(dk.OutputError, match="illegal characters") as refusal:
+        dk.write_dataset(odd, tmp_path / "a.nc")
+    assert "disk" not in str(refusal.value)
+    assert not list(tmp_path.iterdir())
 
 
 def test_netcdf_says_what_its_numbers_mean(tmp_path):

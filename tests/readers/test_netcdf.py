@@ -55,7 +55,7 @@ def test_a_small_file_that_declares_huge_fields_is_refused(tmp_path):
     with netCDF4.Dataset(made.windcube_scan(tmp_path / "a.nc"), "a") as root:
         root["Sweep_7"].createDimension("more", 10**9)
         root["Sweep_7"].createVariable("huge", "f4", ("time", "more"), zlib=True)
-    with pytest.raises(InputError, match="limit"):
+    with pytest.raises(InputError, match="more than the file can hold"):
         dk.open_dataset(tmp_path / "a.nc")
 
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from dopplerkit.errors import InputError, warn
 from dopplerkit.formats.input_file import InputFile
-from dopplerkit.formats.makers.netcdf import check_size
+from dopplerkit.formats.sizes import check_memory
 
 HEADER_BYTES = 128
 MATRIX, COMPRESSED = 14, 15
@@ -64,7 +64,7 @@ class _Parser:
 
     def spend(self, nbytes: int) -> None:
         self._spent += nbytes
-        check_size(self._spent, self._file)
+        check_memory(self._spent, self._file.path)
 
     def elements(self, data: memoryview) -> Iterator[Element]:
         while data:

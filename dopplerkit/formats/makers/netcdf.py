@@ -9,15 +9,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from dopplerkit.errors import InputError
-from dopplerkit.formats.compression import MAX_EXPANSION
 from dopplerkit.formats.input_file import InputFile
 from dopplerkit.formats.makers.rays import Fields
+from dopplerkit.formats.sizes import check_memory
 
-# A netCDF-4 file may declare far more than it stores.
-ALWAYS_LOADED = 2**28
-MAX_LOADED = 2**32
 MAX_SECONDS = 7e9  # from 1970, within what nanoseconds in 64 bits can hold
-
 MAX_ANGLE = 720
 
 SITE = {"latitude": "lat", "longitude": "lon", "altitude": "alt"}  # CfRadial's name: ARM's
@@ -31,16 +27,6 @@ def open_group(file: InputFile, group: str | None = None) -> xr.Dataset:
     return file.open_netcdf(
         group=group, decode_times=False, decode_coords=False, create_default_indexes=False
     )
-
-
-def check_size(nbytes: int, file: InputFile) -> None:
-    """Refuse to load more than a file of this size can really hold."""
-    limit = min(MAX_LOADED, max(ALWAYS_LOADED, MAX_EXPANSION * file.plain_path.stat().st_size))
-    if nbytes > limit:
-        raise InputError(
-            f"{file}: would take {nbytes >> 20:,} MiB of memory; "
-            f"the limit for a file of its size is {limit >> 20:,} MiB"
-        )
 
 
 def require_variables(dataset: xr.Dataset, names: Collection[str], file: InputFile) -> None:
@@ -103,7 +89,7 @@ def ray_fields(dataset: xr.Dataset, dims: tuple[Any, ...], file: InputFile) -> t
             raise InputError(f"{file}: has no '{name}' with one value for each ray")
     if not variables["azimuth"].size:
         raise InputError(f"{file}: holds no rays")
-    check_size(sum(8 * variable.size for variable in variables.values()), file)
+    check_memory(sum(8 * variable.size for variable in variables.values()), file.path)
     fields = {name: variable.values for name, variable in variables.items()}
     for name in ("azimuth", "elevation"):  # a fill value that the file does not declare
         fields[name] = np.where(np.abs(fields[name]) <= MAX_ANGLE, fields[name], np.nan)

@@ -10,8 +10,9 @@ from dopplerkit.datasets import RADIAL_VELOCITY
 from dopplerkit.errors import InputError, suggest
 from dopplerkit.formats.input_file import InputFile
 from dopplerkit.formats.joining import join
-from dopplerkit.formats.makers.netcdf import check_size, open_group, require_variables, texts
+from dopplerkit.formats.makers.netcdf import open_group, require_variables, texts
 from dopplerkit.formats.makers.rays import Fields, check_sparseness, flagged
+from dopplerkit.formats.sizes import check_memory
 from dopplerkit.quality import Quality
 
 TOWARDS = "radial_velocity_of_scatterers_toward_instrument"
@@ -55,7 +56,7 @@ def read_groups(
     if absent := [name for name in names if name not in file.names]:
         raise InputError(f"{file}: lacks the group of its sweep '{absent[0]}'")
     opened = [open_group(file, name) for name in names]
-    check_size(sum(group.nbytes for group in opened), file)
+    check_memory(sum(group.nbytes for group in opened), file.path)
     sweeps = [read(group, root) for group in opened if "time" in group and group["time"].size]
     if not sweeps:
         raise InputError(f"{file}: holds no rays")

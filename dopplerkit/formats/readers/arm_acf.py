@@ -16,9 +16,10 @@ from numpy.typing import NDArray
 from dopplerkit.datasets import RAY_VARIABLES, Meaning, describe
 from dopplerkit.errors import InputError
 from dopplerkit.formats.input_file import InputFile
-from dopplerkit.formats.makers.netcdf import check_size, open_group, site, times
+from dopplerkit.formats.makers.netcdf import open_group, site, times
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.reader import Reader
+from dopplerkit.formats.sizes import check_memory
 from dopplerkit.formats.sources import Spectra, spans
 from dopplerkit.profile.frames import beam_vectors
 from dopplerkit.profile.loading import load_profile
@@ -45,7 +46,7 @@ def read(file: InputFile, options: ReadOptions) -> Spectra:
     if acf.dims not in (DIMS, ("time", *DIMS)) or acf.shape[-1] != 2 or not acf.size:
         raise InputError(f"{file}: 'acf' must lie on ([time, ]{', '.join(DIMS)}), and hold a ray")
     ray_bytes = 8 * acf.size // len(time)
-    check_size(ray_bytes, file)
+    check_memory(ray_bytes, file.path)
     profile = _profile(root, options.gate_length or GATE_LENGTH, file)
     profile = load_profile(profile, {"spectrum.averages": _averages(root, profile)})
 

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from dopplerkit.datasets import check_format_version, profile_of
 from dopplerkit.formats.input_file import InputFile
 from dopplerkit.formats.makers.netcdf import (
-    check_size,
     open_group,
     ray_fields,
     require_variables,
@@ -20,6 +19,7 @@ from dopplerkit.formats.makers.rays import DIMS, maker_rays
 from dopplerkit.formats.makers.sweeps import in_our_terms, is_windcube, our_names, read_groups
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.reader import Reader
+from dopplerkit.formats.sizes import check_memory
 
 OUR_ATTRS = ("frame", "velocity_sign")
 GATE_GEOMETRY = ("ray_start_range", "ray_gate_spacing", "ray_n_gates", "ray_start_index")
@@ -31,6 +31,8 @@ def recognises(file: InputFile) -> bool:
 
 
 def read(file: InputFile, options: ReadOptions) -> xr.Dataset:
+    if "dopplerkit_version" in file.attrs:
+        check_format_version(file.attrs.get("format_version", 1), file)
     if "sweep_start_ray_index" not in file.names:
         return read_groups(file, lambda sweep, root: _rays(sweep, root, options, file))
     root = open_group(file)
@@ -39,7 +41,7 @@ def read(file: InputFile, options: ReadOptions) -> xr.Dataset:
 
 def _rays(sweep: xr.Dataset, root: xr.Dataset, options: ReadOptions, file: InputFile) -> xr.Dataset:
     require_variables(sweep, ["time", "range"], file)
-    check_size(sweep.nbytes, file)
+    check_memory(sweep.nbytes, file.path)
     names = our_names(sweep, options.dataset, file)
     if "n_points" in sweep.dims:
         sweep = _padded(sweep, file)
@@ -79,7 +81,7 @@ def _padded(root: xr.Dataset, file: InputFile) -> xr.Dataset:
     """Rays of different lengths lie end to end on ``n_points``."""
     require_variables(root, ["ray_start_index", "ray_n_gates"], file)
     ragged = [name for name, variable in root.variables.items() if variable.dims == ("n_points",)]
-    check_size(8 * (2 + len(ragged)) * root["time"].size * root["range"].size, file)
+    check_memory(8 * (2 + len(ragged)) * root["time"].size * root["range"].size, file.path)
     gate = np.arange(root["range"].size)
     point = root["ray_start_index"].values[:, np.newaxis] + gate
     present = (gate < root["ray_n_gates"].values[:, np.newaxis]) & (point >= 0)

@@ -15,12 +15,14 @@ from dopplerkit.formats.input_file import InputFile
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.reader import Rank, Reader
 from dopplerkit.formats.samples import array_samples
+from dopplerkit.formats.sizes import check_declared, check_memory, check_packed_chunk
 from dopplerkit.formats.sources import Samples, Source, Spectra, dataset_spectra
 
 SPECTRA_NAMES = ("spectrum", "spectra")
 SAMPLES_NAMES = ("samples",)
 RATE_NAMES = ("sample_rate_hz", "sample_rate", "sampling_rate")
 SECONDS = ("s", "sec", "second", "seconds")
+UNIX = (1e9, 4e9)  # seconds from 1970 to 2001 and to 2096
 # Beside spectra in plain HDF5, which has no dimensions to tell: the axis that each lies on.
 NEIGHBOURS = {
     "time": "time",
@@ -48,7 +50,7 @@ def variable_source(
     """What the right variable holds. Each has a shape, a dtype, a size, attrs, and slices."""
     name = choose_variable(variables, options.dataset, file)
     variable, origin = variables[name], f"{file}, variable '{name}'"
-    file.check_size(name, variable.shape or ())
+    check_declared(variable.shape or (), file.plain_path.stat().st_size, f"{file}: '{name}'")
     group, leaf = posixpath.split(name)
     if leaf.lower() in SAMPLES_NAMES:
         source: Source = array_samples(variable, origin, options)
@@ -78,6 +80,9 @@ def _variables(file: InputFile) -> tuple[dict[str, Any], dict[str, Any]]:
     found: dict[str, Any] = {}
     root.visititems(found.__setitem__)
     variables = {name: item for name, item in found.items() if isinstance(item, h5py.Dataset)}
+    for name, variable in variables.items():
+        if variable.chunks and variable.id.get_create_plist().get_nfilters():
+            check_packed_chunk(variable.chunks, variable.dtype.itemsize, f"{file}: '{name}'")
     return variables, dict(root.attrs)
 
 
@@ -152,6 +157,7 @@ def _neighbours(
     for name, dim in NEIGHBOURS.items():
         variable = variables.get(posixpath.join(group, name))
         if variable is not None and variable.shape == (sizes.get(dim),):
+            check_memory(8 * variable.size, file.path)
             units = {"units": _text(variable.attrs["units"])} if "units" in variable.attrs else {}
             found[name] = xr.Variable(dim, variable[:], units)
     if "time" in found:
@@ -171,7 +177,8 @@ def _with_neighbours(spectra: Spectra, neighbours: xr.Dataset) -> Spectra:
 def _clock(time: xr.Variable, file: InputFile) -> dict[Any, xr.Variable]:
     """``time`` as dates, by CF's units; bare seconds count from 1970. Nothing if it is neither."""
     units = time.attrs.get("units", "")
-    if units in SECONDS:
+    is_unix = not units and time.dtype.kind in "iuf" and UNIX[0] < time.values[0] < UNIX[1]
+    if units in SECONDS or is_unix:
         time = xr.Variable(time.dims, time.values, {"units": "seconds since 1970-01-01"})
     decoded = xr.decode_cf(xr.Dataset({"time": time}), decode_timedelta=False)["time"]
     if decoded.dtype.kind == "M":

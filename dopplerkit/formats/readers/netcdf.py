@@ -6,6 +6,7 @@ from dopplerkit.datasets import check_format_version
 from dopplerkit.formats.input_file import InputFile
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.reader import Reader
+from dopplerkit.formats.sizes import check_expansion
 
 
 def recognises(file: InputFile) -> bool:
@@ -16,7 +17,9 @@ def recognises(file: InputFile) -> bool:
 
 def read(file: InputFile, options: ReadOptions) -> xr.Dataset:
     check_format_version(file.attrs["format_version"], file)
-    return file.open_netcdf()
+    dataset = file.open_netcdf()
+    check_expansion(dataset.nbytes, file.path)
+    return dataset
 
 
 READER = Reader("dopplerkit netCDF", recognises, read)

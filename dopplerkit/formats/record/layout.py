@@ -6,8 +6,6 @@ so a crash can cost only the rows that it tore.
 """
 
 import json
-import shlex
-import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
@@ -21,6 +19,7 @@ from numpy.typing import NDArray
 from dopplerkit.datasets import FORMAT_VERSION, check_format_version
 from dopplerkit.errors import InputError
 from dopplerkit.formats.sources import spans
+from dopplerkit.formats.writing import command_line
 from dopplerkit.profile.loading import dump_profile, parse_profile
 from dopplerkit.profile.schema import Profile
 from dopplerkit.version import __version__
@@ -55,15 +54,8 @@ class Settings:
 
     @classmethod
     def of(cls, profile: Profile, *, spectra: bool, clean: bool, **attrs: str) -> Self:
-        """A row's fields are named as the arrays of ``Moments``."""
-        shape = profile.spectrum_shape
-        row: list[Any] = [("index", "<i8"), ("time", "<M8[ns]")]
-        row += [(name, "<f4", shape[:-1]) for name in ESTIMATES + ("uncleaned",) * clean]
-        row += [("spectra", "<f4", shape)] * spectra + [("quality", "<u2", shape[:-1])]
-        row += [("padding", "<u2")] * (np.dtype(row).itemsize % 4 > 0)
-        command = shlex.join([Path(sys.argv[0]).name or "python", *sys.argv[1:]])
-        attrs |= {"dopplerkit_version": __version__, "history": command}
-        return cls(profile, np.dtype([*row, ("checksum", "<u4")]), attrs)
+        attrs |= {"dopplerkit_version": __version__, "history": command_line()}
+        return cls(profile, _row(profile, spectra=spectra, clean=clean), attrs)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -80,7 +72,7 @@ class Settings:
         """The first of the flags and the profile's keys in which two settings differ."""
         ours, theirs = self._by_key(), other._by_key()
         keys = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
-        return ", ".join(keys[:5]) or "the layout of rows" * (self.row != other.row)
+        return ", ".join(keys[:5])
 
     def _by_key(self) -> dict[str, Any]:
         flags = {"--spectra": "spectra" in self.names, "--clean": "uncleaned" in self.names}
@@ -121,6 +113,16 @@ class RaysFile:
         return checksums(rows, self.seed) == rows["checksum"]
 
 
+def _row(profile: Profile, *, spectra: bool, clean: bool) -> np.dtype:
+    """Its fields are named as the arrays of ``Moments``."""
+    shape = profile.spectrum_shape
+    row: list[Any] = [("index", "<i8"), ("time", "<M8[ns]")]
+    row += [(name, "<f4", shape[:-1]) for name in ESTIMATES + ("uncleaned",) * clean]
+    row += [("spectra", "<f4", shape)] * spectra + [("quality", "<u2", shape[:-1])]
+    row += [("padding", "<u2")] * (np.dtype(row).itemsize % 4 > 0)
+    return np.dtype([*row, ("checksum", "<u4")])
+
+
 def seed_of(header: bytes) -> int:
     """Ties rows to their header. It is never 0, so a block of zeros is no row."""
     return zlib.crc32(header) | 1
@@ -155,10 +157,11 @@ def _parse(header: bytes, origin: Path) -> tuple[Settings, Run | None]:
     try:
         entries = json.loads(header)
         check_format_version(entries["format_version"], origin)
-        row = np.dtype([tuple(field) for field in entries["row"]])
-        if row.hasobject or row.itemsize % 4 or row["checksum"] != "<u4":
-            raise ValueError("its rows have no checksum")
         profile = parse_profile(entries["profile"], "its profile")
+        names = [field[0] for field in entries["row"]]
+        row = _row(profile, spectra="spectra" in names, clean="uncleaned" in names)
+        if json.loads(json.dumps(row.descr)) != entries["row"]:
+            raise ValueError("its rows do not fit its profile")
         settings = Settings(profile, row, dict(entries["attrs"]))
         if "start_time" not in entries:
             return settings, None

@@ -43,7 +43,7 @@ def read_text(path: Path) -> bytes:
     blocks, size = [], 0
     for block in text_blocks(path):
         size += len(block)
-        if size > MAX_TEXT_BYTES:
+        if max(size, path.stat().st_size) > MAX_TEXT_BYTES:
             raise InputError(f"{path}: holds over {MAX_TEXT_BYTES >> 30} GiB of text: split it")
         blocks.append(block)
     return b"".join(blocks)

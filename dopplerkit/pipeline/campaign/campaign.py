@@ -10,7 +10,7 @@ from typing import Any
 
 import xarray as xr
 
-from dopplerkit.errors import InputError, warn
+from dopplerkit.errors import InputError, OutputError, warn
 from dopplerkit.formats.joining import concatenate
 from dopplerkit.formats.paths import Paths, expand_paths
 from dopplerkit.formats.writing import check_dataset_output, open_written, piecewise_output
@@ -80,7 +80,8 @@ class Campaign(ExitStack):
         paths = expand_paths(inputs)
         if self.output and self.output.exists():
             output = self.output.resolve()
-            paths = [path for path in paths if path.resolve() != output] or paths
+            if not (paths := [path for path in paths if path.resolve() != output]):
+                raise OutputError(f"{self.output}: is also the input; choose another output")
         return [path.absolute() for path in paths] if self._scheduler else paths
 
     def run(self, work: Work, items: Sequence[Any]) -> list[Result]:
@@ -94,10 +95,12 @@ class Campaign(ExitStack):
             return [Result(items[0], partial(work, items[0]))]
         parts = [(self._store.part(work, item), item) for item in items]
         missing = [(part, item) for part, item in parts if not is_whole(part)]
+        reported = set(self.skipped)
         if missing:
             (self._run_on_dask if self.is_shared else self._run_here)(work, missing)
         for path, error in list(self.skipped.items()):  # only now, as all might be bad alike
-            self.skip(path, error)
+            if path not in reported:
+                self.skip(path, error)
         return [
             Result(item, partial(self._read, part))
             for part, item in parts

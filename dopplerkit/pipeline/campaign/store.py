@@ -38,6 +38,7 @@ class Store:
             self._folder.mkdir(0o700, exist_ok=True)
         except OSError as error:
             raise OutputError(f"{error.filename}: can't be made: {error.strerror}") from error
+        _check_private(self._folder)
         return self._folder / fingerprint((__version__, work, item))
 
     @property
@@ -80,7 +81,7 @@ def read_part(part: Path) -> Iterator[Any]:
         with part.open("rb") as file:
             while (piece := pickle.load(file)) is not None:
                 yield piece
-    except (OSError, EOFError, pickle.UnpicklingError) as error:
+    except Exception as error:  # as pickle may raise anything, also after a library's upgrade
         part.unlink(missing_ok=True)
         raise OutputError(f"{part}: was damaged and is removed; run the command again") from error
 
