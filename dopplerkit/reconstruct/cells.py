@@ -62,13 +62,13 @@ def gather(rays: Rays, starts: Indices, *, by_gate: bool = False) -> Cells:
     velocity = rays.velocity[ray, gate]
     key = pd.factorize(key, sort=True)[0]
     order = np.argsort(key * 512.0 + np.clip(velocity, -255, 255))
+    is_few = np.bincount(key) < LEAST_COUNT
     if rays.count is None and len(order):
         order = order[~_wild(velocity[order], run_starts(key[order]), group[order])]
     ray, gate, group = ray[order], gate[order], group[order]
     first = run_starts(key[order])
     if rays.count is None and rays.unfiltered is None:
-        size = run_lengths(first, len(ray))
-        is_first = np.repeat(size < LEAST_COUNT, size)
+        is_first = is_few[key[order]]
         is_first[first] = True
         first = np.flatnonzero(is_first)
 

@@ -22,6 +22,7 @@ class Flag(IntFlag):
     UNEVEN = 32  # the inflow departs from the model, as in a wake
     SIGN_ASSUMED = 64  # the velocities had no sign
     NOT_POSITIVE = 128  # the stresses imply a negative variance
+    SHEAR_IN_W = 256  # an even wind's w may be shear; it is NaN if the beams show that
 
 
 def flagged(*cases: tuple[Flag, Any]) -> Any:

@@ -17,6 +17,7 @@ from dopplerkit.reconstruct.results import speed_and_angle, speed_and_angle_erro
 from dopplerkit.reconstruct.rotor import rotor_equivalent_wind_speed
 from dopplerkit.reconstruct.signs import restore_signs
 from dopplerkit.reconstruct.uncertainty import Case, MonteCarlo, blanks, key_of, spread
+from dopplerkit.reconstruct.upflow import W, judge_w
 
 STRIPS = np.linspace(-1, 1, 65)[1::2]  # of the rotor, in radii
 
@@ -44,6 +45,10 @@ class Nacelle:
         flags = _flags(cells, found, variance)
         is_void = (flags & (Flag.TOO_FEW | Flag.POOR_FIT)) > 0
         found = found._replace(determined=found.determined & ~is_void[:, None])
+        if self.is_homogeneous:
+            is_sheared, is_doubtful = judge_w(cells, found, variance, freedom)
+            found.determined[is_sheared, W] = False
+            flags |= flagged((Flag.SHEAR_IN_W, is_doubtful))
 
         columns = self._quantities(np.where(found.determined, found.values, np.nan))
         if self.monte_carlo:

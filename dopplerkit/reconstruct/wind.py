@@ -12,7 +12,7 @@ from dopplerkit.reconstruct.grouping import find_periods
 from dopplerkit.reconstruct.models import WindModel, built_in, check_model
 from dopplerkit.reconstruct.nacelle import Nacelle
 from dopplerkit.reconstruct.rays import Rays
-from dopplerkit.reconstruct.results import MEANINGS, SPEED, result
+from dopplerkit.reconstruct.results import MEANINGS, result
 from dopplerkit.reconstruct.rotor import check_rotor, rotor_equivalent_wind_speed, shear_and_veer
 from dopplerkit.reconstruct.settings import Selection, check_finite
 from dopplerkit.reconstruct.uncertainty import MonteCarlo
@@ -79,8 +79,6 @@ def _on_turbine(rays: Rays, settings: WindSettings) -> xr.Dataset:
     starts, time = find_periods(rays, period)
     columns = Nacelle(model, is_homogeneous, rotor, settings.monte_carlo).wind(rays, starts)
     own = {n: Meaning(n, p.units) for n, p in model.parameters.items() if n not in MEANINGS}
-    if is_homogeneous:
-        own["w"] = Meaning("upward wind, or shear that the beams take for it", SPEED)
     return result("wind", time, None, columns, own, frame="turbine", period=in_seconds(period))
 
 

@@ -71,6 +71,29 @@ def test_each_period_has_its_own_wind():
     assert_wind(dk.wind(ahead(rising, cycles=36, step=10), frame="turbine", period="1h"), u=9)
 
 
+@pytest.mark.parametrize("noise", [0, 0.1])
+@pytest.mark.parametrize(
+    "pattern", [FIVE_BEAMS, cone(4, phase=45), rosette(60)], ids=["5", "4", "rosette"]
+)
+def test_shear_does_not_pass_for_w(pattern, noise):
+    def found(wind, ranges):
+        rays = spoil(
+            ahead(wind, pattern, ranges, cycles=100, step=0.1), np.random.default_rng(0), noise
+        )
+        return dk.wind(rays, frame="turbine")
+
+    assert_wind(found(even(10, 1, -1.5), SHORT_RANGES), 0.05, w=-1.5, flags=0)
+    assert_wind(found(even(10, 1, -1.5), [100]), 0.05, w=-1.5, flags=Flag.SHEAR_IN_W)
+    for shear in (-0.1, 0.05, 0.3):
+        sheared = found(inflow(10, 4, shear), SHORT_RANGES)
+        assert_wind(sheared, w=np.nan, w_error=np.nan)
+        assert (
+            sheared["flags"].item()
+            & found(inflow(10, 4, shear), [100])["flags"].item()
+            & Flag.SHEAR_IN_W
+        )
+
+
 def test_a_wild_value_in_a_table_of_means_is_left_out():
     rays = ahead(inflow(11, 4, 0.2, 0.3))
     rays["radial_velocity"][[1, 3], [0, 2]] = [[6.0, -19.0], [-12.5, 0.0]]
@@ -211,7 +234,7 @@ def test_a_real_rosette_with_its_blade_returns(data):
     assert is_wind.sum() - 2 <= found["count"] <= is_wind.sum()
     assert abs(found["u"] - u) < found["u_error"] < 0.03
     assert abs(found["v"] - v) < found["v_error"] < 0.1
-    assert found["flags"] == Flag.SIGN_ASSUMED
+    assert found["flags"] == Flag.SIGN_ASSUMED | Flag.SHEAR_IN_W
 
 
 def test_a_wake_and_an_uneven_inflow_are_told():
@@ -222,7 +245,7 @@ def test_a_wake_and_an_uneven_inflow_are_told():
         found = dk.wind(ahead(waked, pattern, [200], cycles=12, step=0.01), frame="turbine")
         assert found["flags"].item() & Flag.UNEVEN
     free = dk.wind(ahead(inflow(10, 6, 0.3), ranges=[200], cycles=12), frame="turbine")
-    assert free["flags"].item() == 0
+    assert not free["flags"].item() & Flag.UNEVEN
 
     side = 200 * np.sin(np.deg2rad(15)) / np.sqrt(2)
     sloping = ahead(lambda x, y, z, t: (10 * (1 + 0.04 * y / side), 0, 0), ranges=[200])

@@ -55,10 +55,12 @@ def test_dbs_equals_the_scanning_windcubes(data):
     own = found.sel(height=height)
     assert len(height) > 30
     assert_allclose(own["wind_speed"], plain, atol=1e-6)
-    # The file rounds radial velocities to 0.01 m/s, which alone can move the speed by 0.027.
-    difference = np.sort(abs(own["wind_speed"] - speed))
-    assert difference[-2] < 0.02
-    assert difference[-1] < 0.0202
+    # The maker works from unrounded values, and stores both them and the speed to 0.01 m/s.
+    gain, angle = 1 / (2 * np.cos(np.deg2rad(75))), np.deg2rad(direction)
+    difference = own["wind_speed"].values - speed
+    assert (abs(difference) < 0.01 * gain * (abs(np.sin(angle)) + abs(np.cos(angle))) + 0.005).all()
+    rounding = 0.01 * np.sqrt((2 * gain**2 + 1) / 12)
+    assert np.sqrt(np.mean(difference**2)) < rounding * (1 + 2 / np.sqrt(2 * len(height)))
     assert_allclose(own["wind_direction"], direction, atol=0.5)
 
 

@@ -77,8 +77,12 @@ def test_table_2_of_fu_et_al(method):
         for p in PATTERNS.values()
     ]
     assert_allclose(errors[:-1], TABLE_2[method][:-1], atol=0.2)
-    # Theirs are means of 100 random fields, and the paper does not list the rosette's rays.
-    assert_allclose(errors[-1], TABLE_2[method][-1], atol=0.5)
+    # The rosette misses that. The paper's figure is a mean of 100 random fields, which scatter by
+    # 0.05 of 1.30 m²/s² (docs/turbulence.md): allow two standard errors, and pin ours exactly.
+    assert_allclose(errors[-1], TABLE_2[method][-1], atol=2 * 100 * 0.05 / 1.30 / np.sqrt(100))
+    squares = np.transpose(unit(*rosette(), "turbine")) ** 2
+    design = squares @ {"u-only": [1, 0, 0], "isotropic": [1, 1, 1], "iec": [1, 0.49, 0.25]}[method]
+    assert_allclose(1 + errors[-1] / 100, design @ squares @ np.diag(tensor) / (design @ design))
 
 
 def test_a_shortcut_gives_no_number_for_what_it_assumes():
