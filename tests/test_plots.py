@@ -88,6 +88,19 @@ def test_a_gap_in_time_is_left_empty():
     assert np.isnan(line.get_ydata()).tolist() == [False] * 3 + [True] + [False] * 3
 
 
+def test_a_single_ray_does_not_seem_to_last(tmp_path):
+    ax = dk.plot(rays([90], 0), tmp_path / "it.png")
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["2024-05-17 12:00:00"]
+
+
+def test_periods_span_their_time_and_uneven_gates_have_no_gaps():
+    means = rays([90] * 2, 0, seconds=[0, 600]).assign_coords(range=[40, 50, 60, 200])
+    mesh = draw(means.assign_attrs(period=600)).collections[0]
+    seconds = mesh.get_coordinates()[0, :, 0] * 86400 - START.astype("M8[s]").astype(int)
+    np.testing.assert_allclose(seconds, [0, 600, 1200], atol=1e-3)
+    assert mesh.get_array().shape == (4, 2)
+
+
 def test_weak_velocities_can_be_left_out():
     stare = rays([90] * 3, 0).assign(snr=("range", [0, -10, -20, -30]))
     assert draw(stare, min_snr=-25).collections[0].get_array().mask.all(axis=1).tolist() == [
@@ -145,3 +158,11 @@ def test_what_cannot_be_drawn_leaves_no_file(tmp_path, options, message):
     with pytest.raises(dk.InputError, match=message):
         dk.plot(rays(np.arange(0, 90, 5), 3), tmp_path / "it.png", **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_dbs_with_its_own_gates_for_the_vertical_beam_has_no_stripes():
+    dbs = rays([90, 0, 270], [60, 90, 60])
+    own = xr.DataArray([[0, 1, 0, 1], [1, 0, 1, 0], [0, 1, 0, 1]], dims=("time", "range"))
+    dbs = dbs.assign(radial_velocity=dbs["radial_velocity"].where(own), snr=own.where(own))
+    drawn = draw(dbs).collections[0].get_array().filled(np.nan).T
+    np.testing.assert_allclose(drawn, [[2.5] * 4, [0, 0, 0, np.nan], [-2.5] * 4])

@@ -7,7 +7,7 @@ import pandas as pd
 
 import dopplerkit as dk
 from dopplerkit.performance import simulate_power
-from dopplerkit.plots.power_curve import calibration, overview
+from dopplerkit.plots import calibration, power_curve
 from dopplerkit.plots.style import blank_figure
 
 PERIODS = 4320
@@ -28,7 +28,7 @@ columns = {
 table = pd.DataFrame(columns, times)
 
 for name, draw, result in (
-    ("power-curve", overview, dk.power_curve(table, rotor_diameter=90, reference_ti=0.08)),
+    ("power-curve", power_curve, dk.power_curve(table, rotor_diameter=90, reference_ti=0.08)),
     ("calibration", calibration, dk.calibrate(table[:1008])),
 ):
     figure = blank_figure()

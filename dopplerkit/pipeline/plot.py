@@ -16,7 +16,7 @@ from dopplerkit.formats.opening import open_dataset
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.paths import expand_paths
 from dopplerkit.formats.reader import open_source
-from dopplerkit.plots import picking, power_curve, spectra, style
+from dopplerkit.plots import picking, spectra, style
 from dopplerkit.plots.choosing import BY_KIND, picture_for
 from dopplerkit.plots.saving import check_picture_output, save_figure
 from dopplerkit.profile.loading import Overrides, ProfileLike
@@ -32,8 +32,8 @@ PICTURES: dict[str, Callable[..., Axes]] = {
     "rhi": plots.rhi,
     "wind-profile": plots.wind_profile,
     "wind-map": plots.wind_map,
-    "power-curve": power_curve.overview,
-    "calibration": power_curve.calibration,
+    "power-curve": plots.power_curve,
+    "calibration": plots.calibration,
 }
 SQUARE = ("rosette", "ppi", "wind-profile")
 

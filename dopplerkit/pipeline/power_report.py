@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from dopplerkit.datasets import FORMAT_VERSION
-from dopplerkit.plots import power_curve as plots
+from dopplerkit.plots import performance as plots
 from dopplerkit.plots import style
 from dopplerkit.version import __version__
 
@@ -98,7 +98,7 @@ def report_page(curve: xr.Dataset) -> str:
     parts = [
         HEAD,
         f"<p>{escape(overview)}</p>",
-        _picture(plots.power_curve, curve, "Power against wind speed"),
+        _picture(plots.binned_power, curve, "Power against wind speed"),
         _picture(plots.power_coefficient, curve, "Power coefficient against wind speed"),
         _section("Annual energy production", curve, ENERGY),
         _section("Bins", curve, BINS),

@@ -1,6 +1,9 @@
 from .beams import ppi as ppi
 from .beams import rhi as rhi
 from .beams import rosette as rosette
+from .performance import calibration as calibration
+from .performance import power_coefficient as power_coefficient
+from .performance import power_curve as power_curve
 from .series import time_range as time_range
 from .series import time_series as time_series
 from .spectra import spectrogram as spectrogram

@@ -79,7 +79,7 @@ def _sweep(rays: xr.Dataset, sweep: int, picture: str) -> xr.Dataset:
     if "range" not in rays.dims or "cell" in rays.dims:
         raise InputError(f"{picture} needs rays with range gates")
     rays = picking.one_sweep(rays, sweep)
-    aimed = np.isfinite(rays["azimuth"] + rays["elevation"]).values
+    aimed = np.isfinite((rays["azimuth"] + rays["elevation"]).values)
     if not aimed.any():
         raise InputError(f"no ray of sweep {sweep} has a direction")
     return rays.isel(time=aimed)

@@ -80,11 +80,13 @@ def thinned(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.isel(time=slice(None, None, -(-dataset.sizes["time"] // MOST_COLUMNS)))
 
 
-def cells(centres: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.int64]]:
+def cells(
+    centres: NDArray[Any], gap_steps: float = GAP_STEPS
+) -> tuple[NDArray[Any], NDArray[np.int64]]:
     """Edges round ordered centres, and each centre's cell. The other cells are gaps."""
     steps = np.diff(centres)
     usual = np.median(steps[steps != 0]) if steps.any() else 1.0
-    is_gap = np.abs(steps) > GAP_STEPS * abs(usual)
+    is_gap = np.abs(steps) > gap_steps * abs(usual)
     upper = centres + np.r_[np.where(is_gap, usual, steps), usual] / 2
     after_gap = np.flatnonzero(is_gap) + 1
     edges = np.insert(upper, np.r_[0, after_gap], centres[np.r_[0, after_gap]] - usual / 2)
@@ -94,8 +96,8 @@ def cells(centres: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.int64]]:
 def with_gaps(
     x: NDArray[Any], y: NDArray[Any], values: NDArray[Any]
 ) -> tuple[NDArray[Any], NDArray[Any], NDArray[np.float64]]:
-    """Edges along x and y, and the (x, y) values between them, NaN in the gaps."""
-    (x_edges, columns), (y_edges, rows) = cells(x), cells(y)
+    """Edges along x and y, and the (x, y) values between them, NaN in the gaps along x."""
+    (x_edges, columns), (y_edges, rows) = cells(x), cells(y, np.inf)
     spread = np.full((len(x_edges) - 1, len(y_edges) - 1), np.nan)
     spread[np.ix_(columns, rows)] = values
     return x_edges, y_edges, spread
@@ -104,10 +106,13 @@ def with_gaps(
 def time_coordinate(ax: Axes, dataset: xr.Dataset) -> NDArray[np.float64]:
     """Label x, and give each time's place on it: in seconds, for a capture with no start time."""
     seconds = (dataset["time"].values - np.datetime64(0, "ns")) / np.timedelta64(1, "s")
+    seconds += dataset.attrs.get("period", 0) / 2  # a period's time is its start
     if 0 <= seconds.min() < 86400:
         ax.set_xlabel("Time (s)")
         return seconds
     style.time_axis(ax)
+    if len(seconds) == 1:  # its cell has no true width, so no other time is named
+        ax.set_xticks(seconds / 86400, [when(dataset).removesuffix(" UTC")])
     return seconds / 86400  # Matplotlib's dates
 
 

@@ -21,9 +21,10 @@ def time_range(dataset: xr.Dataset, ax: Axes | None = None, *, variable: str | N
         raise InputError(f"'{values.name}' does not lie on time and range, or time and height")
     ax = style.axes(ax)
     time, look = picking.time_coordinate(ax, dataset), picking.colors(dataset, values)
-    image = picking.mesh(
-        ax, time, values[along].values, values.transpose("time", ...).values, **look
-    )
+    table = values.transpose("time", ...).values
+    if along == "range":
+        table = np.take_along_axis(table, _own_gates(dataset), axis=1)
+    image = picking.mesh(ax, time, values[along].values, table, **look)
     style.colorbar(ax, image, style.label(values))
     ax.set_ylabel(style.label(values[along]))
     style.title(ax, style.heading(values), picking.when(dataset))
@@ -62,6 +63,7 @@ def time_series(
         )
     style.legend(ax)
     ax.set_ylabel(style.label(values))
+    ax.ticklabel_format(axis="y", useOffset=False)
     note = picking.joined(picking.when(dataset), picking.place(dataset))
     style.title(ax, style.heading(values), note)
     return ax
@@ -71,6 +73,24 @@ def main_variable(dataset: xr.Dataset) -> str:
     by_kind = {"wind": "wind_speed", "turbulence": "uu", "ensemble": "variance_unfiltered"}
     name = by_kind.get(dataset.attrs.get("kind", ""), "radial_velocity")
     return name if name in dataset else "radial_velocity"
+
+
+def _own_gates(rays: xr.Dataset) -> np.ndarray:
+    """(time, range): the gate to draw. In DBS, each elevation has only some of the file's gates."""
+    distance = rays["range"].values
+    gates = np.tile(np.arange(len(distance)), (rays.sizes["time"], 1))
+    if not {"elevation", "snr"} <= rays.variables.keys() or rays["snr"].ndim != 2:
+        return gates
+    has_gate = rays["snr"].transpose("time", ...).notnull().values
+    is_vertical = rays["elevation"].values > 89
+    if is_vertical.all() or not is_vertical.any():
+        return gates
+    sets = [has_gate[which].any(axis=0) for which in (is_vertical, ~is_vertical)]
+    if (sets[0] & ~sets[1]).any() and (sets[1] & ~sets[0]).any():
+        for which, own in zip((is_vertical, ~is_vertical), map(np.flatnonzero, sets), strict=True):
+            nearest = np.searchsorted((distance[own[1:]] + distance[own[:-1]]) / 2, distance)
+            gates[which, : own[-1]] = own[nearest[: own[-1]]]
+    return gates
 
 
 def _lines(dataset: xr.Dataset, values: xr.DataArray) -> dict[str, tuple[np.ndarray, np.ndarray]]:

@@ -49,11 +49,10 @@ def spectrum(
     facts = [f"ray {ray}", picking.place(one)]
     if "noise" in one:
         ax.axhline(floor := float(one["noise"]), color=style.MUTED, linewidth=0.8, label="floor")
-        line = np.abs(velocity - float(one["velocity_centroid"])) <= 3 * float(
-            one["spectral_width"]
-        )
-        shade = {"color": style.BLUE, "alpha": 0.25, "linewidth": 0, "step": "mid"}
-        ax.fill_between(velocity, floor, power, line, label="line, ±3 widths", **shade)
+        centre, width = float(one["velocity_centroid"]), float(one["spectral_width"])
+        line = np.abs(velocity - centre) <= 3 * width
+        shade = ax.fill_between(velocity, floor, power, line, step="mid", label="line, ±3 widths")
+        shade.set(color=style.BLUE, alpha=0.25, linewidth=0)
         for (name, dashes), color in zip(ESTIMATES.items(), style.PALETTE[1:], strict=False):
             if np.isfinite(value := float(one[f"velocity_{name}"])):
                 ax.axvline(value, ls=dashes, color=color, lw=1, label=f"{name} {value:.2f} m/s")

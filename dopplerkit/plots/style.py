@@ -47,6 +47,7 @@ def axes(ax: Axes | None = None, size: tuple[float, float] = WIDE) -> Axes:
     ax.tick_params(color=MUTED, labelcolor=INK, labelsize=9, length=3, width=0.7)
     ax.grid(color=FAINT, linewidth=0.6)
     ax.set_axisbelow(True)
+    ax.yaxis.get_offset_text().set(horizontalalignment="right", size=9)  # clear of the note
     if not ax.has_data():
         ax.set_prop_cycle(color=PALETTE)
     return ax
@@ -73,6 +74,7 @@ def units(variable: xr.DataArray) -> str:
     text = str(variable.attrs.get("units", "1"))
     if text.startswith("degree"):
         return "°"
+    text = text.replace("W h", "Wh")
     text = re.sub(r" (\w+)-1\b", r"/\1", text)
     text = re.sub(r" (\w+)-(\d)", r"/\1\2", text)
     return "" if text == "1" else text.replace("2", "²").replace("3", "³")
@@ -111,7 +113,7 @@ def color_scale(values: ArrayLike, *, signed: bool) -> dict[str, Any]:
 
 def colorbar(ax: Axes, colors: ScalarMappable, text: str) -> Colorbar:
     """A slim colour bar beside the axes, pointed at an end that some values go beyond."""
-    values = np.ma.masked_invalid(np.ma.asarray(colors.get_array(), float)).compressed()
+    values: np.ndarray = np.ma.filled(np.ma.asarray(colors.get_array(), float), np.nan)
     below, above = (values < colors.norm.vmin).any(), (values > colors.norm.vmax).any()
     extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
     bar = ax.figure.colorbar(colors, ax=ax, extend=extend, aspect=30, pad=0.02)

@@ -20,7 +20,8 @@ def wind_profile(wind: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax.set(ylabel=style.label(wind["height"]), xlim=(0, None))
     ax.set_xlabel(style.label(wind["wind_speed"]), color=style.BLUE)
 
-    towards = np.exp(1j * np.deg2rad(wind["wind_direction"])).sum("time").values
+    angles = np.deg2rad(wind["wind_direction"].transpose("time", "height").values)
+    towards = np.nansum(np.exp(1j * angles), axis=0)
     top = ax.twiny()
     direction = np.where(towards != 0, np.angle(towards, deg=True) % 360, np.nan)
     top.plot(direction, height, "x", color=style.ORANGE, markersize=3.5)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import dopplerkit as dk
-from dopplerkit.plots import power_curve as plots
+from dopplerkit import plots
 from dopplerkit.plots.style import blank_figure
 from tests.performance.made import mast_campaign
 

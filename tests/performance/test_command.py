@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import dopplerkit as dk
-from dopplerkit.plots import power_curve as plots
+from dopplerkit import plots
 from dopplerkit.plots.style import blank_figure
 from tests.performance import made
 
@@ -30,7 +30,7 @@ def test_the_plain_command_line(table, cli, output):
     for name in ("wind_speed", "power", "aep", "removed"):
         assert curve[name].dims == expected[name].dims
         np.testing.assert_allclose(curve[name], expected[name], atol=1e-6)
-    assert plots.overview(curve, blank_figure().add_subplot()).has_data()
+    assert plots.power_curve(curve, blank_figure().add_subplot()).has_data()
 
 
 def test_a_csv_starts_with_the_bins(table):
@@ -123,7 +123,7 @@ def test_the_report_stands_alone_and_users_text_stays_text(table, tmp_path):
 
 def test_the_pictures_show_the_periods_the_bins_and_cp(table):
     curve = dk.power_curve(table, rotor_diameter=90)
-    ax = plots.overview(curve, blank_figure().add_subplot())
+    ax = plots.power_curve(curve, blank_figure().add_subplot())
     drawn = [line.get_ydata() for line in ax.lines]
     for values in (curve["period_power"], curve["power"][curve["complete"]]):
         assert any(np.array_equal(values, line) for line in drawn)

@@ -10,9 +10,9 @@ from dopplerkit.plots import style
 MOST_DOTS = 30_000  # more only darken the cloud
 
 
-def overview(curve: xr.Dataset, ax: Axes | None = None) -> Axes:
+def power_curve(curve: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The scatter and the binned curve, with Cp on a second scale."""
-    ax = power_curve(curve, ax)
+    ax = binned_power(curve, ax)
     twin = ax.twinx()
     (line,) = twin.plot(*_coefficients(curve), color=style.GREEN, linewidth=1.2, marker=".")
     twin.spines[["top", "left", "bottom"]].set_visible(False)
@@ -26,7 +26,7 @@ def overview(curve: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def power_curve(curve: xr.Dataset, ax: Axes | None = None) -> Axes:
+def binned_power(curve: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Each period's power, and the bins' means with their standard uncertainty."""
     ax = style.axes(ax)
     if "period_power" in curve:
