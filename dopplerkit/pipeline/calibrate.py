@@ -30,7 +30,7 @@ def calibrate(
     output: PathLike | None = None,
     *,
     beam_number: int | None = None,
-    distance: float | None = None,
+    range: float | None = None,
     elevation: float | None = None,
     sectors: str | Iterable[str] | None = None,
     time_shift: str | None = None,
@@ -42,7 +42,7 @@ def calibrate(
 
     ``inputs`` are ten-minute tables with ``radial_velocity`` and the reference's ``wind_speed``
     and ``wind_direction``, or a result of ``ensemble`` and the reference's table. ``beam_number``
-    and ``distance`` (m) say which beam and gate lie at the cup; with no number, the result holds
+    and ``range`` (m) say which beam and gate lie at the cup; with no number, the result holds
     for every beam. ``elevation`` is the beam's tilt in degrees, if the table has no such column.
     ``reading`` may be ``columns`` and ``date_order``.
     """
@@ -50,7 +50,7 @@ def calibrate(
     def flatten(result: xr.Dataset, source: str) -> pd.DataFrame:
         if result.attrs["kind"] != "ensemble":
             raise InputError(f"{source}: a calibration needs radial velocities, from 'ensemble'")
-        return beam_table(result, beam_number, distance, source)
+        return beam_table(result, beam_number, range, source)
 
     stated = parse_budget(uncertainty, ASSUMED)
     allowed = [parse_sector(text) for text in listed(sectors)]

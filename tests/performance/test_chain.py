@@ -40,6 +40,7 @@ def test_from_raw_samples_to_a_power_curve(cli, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["calibration.nc", "calibration.csv"])
+@pytest.mark.filterwarnings("ignore:don't rely on aep")
 def test_a_calibration_corrects_the_wind_and_its_uncertainty_reaches_the_curve(tmp_path, name):
     calibration = dk.calibrate(made.mast_campaign(gain=1.02), tmp_path / name)
     speeds, times = np.repeat([6.0, 8.0], 3), made.times(6)
@@ -59,6 +60,7 @@ def test_a_calibration_corrects_the_wind_and_its_uncertainty_reaches_the_curve(t
     np.testing.assert_allclose(curve["power_uncertainty_b"], 200 * of_cup, rtol=0.1)
 
 
+@pytest.mark.filterwarnings("ignore:don't rely on aep")
 def test_an_ensemble_of_a_nacelle_lidar_gives_the_disk_speed(tmp_path):
     speeds, times = np.repeat([6.0, 8.0], 3), made.times(6)
     near = {"profile": "nacelle-5-beam", "overrides": ["scan.focus_m=46"]}

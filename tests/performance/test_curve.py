@@ -125,8 +125,20 @@ def test_completeness_says_what_is_lacking(plain):
     assert "100.0 hours of the 180" in curve_of(plain[:600]).attrs["completeness"]
     gap = plain[~plain["wind_speed"].between(6.75, 7.75)]
     assert curve_of(gap).attrs["completeness"].endswith("in the bins at 7 to 7.5 m/s")
-    below_rated = plain[plain["wind_speed"] < 9.25]
-    assert "bins at 9.5 to 12.5" in curve_of(below_rated).attrs["completeness"]
+
+
+@pytest.mark.parametrize(
+    ("lacking", "words", "bins"),
+    [
+        ((9.25, 99), "end below rated power, at 9.0", "9.5 to 12.5"),
+        ((0, 6.75), "begin above cut-in, at 7.0", "6 to 6.5"),
+        ((7.25, 11.75), "lack 7.0 to 12.0", "7.5 to 11.5"),
+    ],
+)
+def test_an_aep_from_part_of_the_curve_is_warned_of(plain, lacking, words, bins):
+    with pytest.warns(dk.DopplerkitWarning, match=f"aep: the data {words}"):
+        curve = curve_of(plain[~plain["wind_speed"].between(*lacking)])
+    assert bins in curve.attrs["completeness"]
 
 
 def test_a_sparse_bin_is_marked_and_adds_no_energy(plain):

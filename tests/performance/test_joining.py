@@ -45,6 +45,7 @@ def test_a_logger_that_stamps_the_end_is_found_out(table):
     np.testing.assert_array_equal(shifted["power"], curve_of(table)["power"])
 
 
+@pytest.mark.filterwarnings("ignore:don't rely on aep")
 def test_longer_periods_join_if_both_have_them(table):
     curve = curve_of(result("wind", table[::3], "wind_speed", period=1800.0), table[::3])
     assert curve.attrs["period"] == 1800
@@ -100,9 +101,9 @@ def test_a_beam_is_calibrated_from_its_ensemble_and_a_masts_table():
     share = xr.DataArray([[0.5, 0.5], [0.7, 1.0]], {"cell": [0, 1], "range": [100.0, 260]})
     share = share.assign_coords(beam_number=("cell", [3, 4]))
     inputs = [mast.drop(columns="radial_velocity"), (cells * share).assign_attrs(cells.attrs)]
-    beam = dk.calibrate(inputs, beam_number=4, distance=255)
+    beam = dk.calibrate(inputs, beam_number=4, range=255)
     assert beam["gain"].sel(beam_number=4) == pytest.approx(1.007, abs=4e-4)
     with pytest.raises(dk.InputError, match="--beam-number, 3 to 4"):
         dk.calibrate(inputs)
-    with pytest.raises(dk.InputError, match="--distance, 100 to 260"):
+    with pytest.raises(dk.InputError, match="--range, 100 to 260"):
         dk.calibrate(inputs, beam_number=4)

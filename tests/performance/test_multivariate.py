@@ -10,6 +10,8 @@ import dopplerkit as dk
 from dopplerkit.performance import predict_power
 from tests.performance import made
 
+pytestmark = pytest.mark.filterwarnings("ignore:don't rely on aep")
+
 FEATURES = ["speed_*", "turbulence_intensity", "yaw_misalignment"]
 
 

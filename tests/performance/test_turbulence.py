@@ -24,14 +24,14 @@ def test_a_turbine_in_thin_gusty_air_gives_its_true_curve(turbine, seed):
     energy = [made.rayleigh_energy(centres, true_bins, mean) for mean in range(4, 12)]
     np.testing.assert_allclose(curve["aep"], energy, rtol=0.007)
 
-    # Against the integral itself, the bins' trapezoids add up to 1.4% in the lightest winds.
+    # AEP is defined by trapezoids, which exceed the integral of f P by h²/6 ∫ f P'' (Euler and
+    # Maclaurin). That is 0.8% for a cubic curve at 4 m/s.
     fine = np.arange(0.01, 25, 0.02)
     power, mean = made.mean_power(turbine, fine, 0.08), np.arange(4, 12)[:, None]
-    exact = (
-        8.76 * 0.02 * np.pi / 2 * fine / mean**2 * np.exp(-np.pi / 4 * (fine / mean) ** 2) @ power
-    )
+    hours = 8.76 * 0.02 * np.pi / 2 * fine / mean**2 * np.exp(-np.pi / 4 * (fine / mean) ** 2)
+    exact, excess = hours @ power, 0.5**2 / 6 * hours @ np.gradient(np.gradient(power, fine), fine)
     np.testing.assert_allclose(curve["aep"][1:], exact[1:], rtol=0.007)
-    assert curve["aep"][0] == pytest.approx(exact[0], rel=0.014)
+    np.testing.assert_allclose(curve["aep"], exact + excess, rtol=0.007)
 
 
 def test_the_zero_turbulence_curve_is_the_turbines_own():

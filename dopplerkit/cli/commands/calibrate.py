@@ -15,7 +15,7 @@ def calibrate(
     beam_number: Annotated[
         int | None, typer.Option(help="The beam at the cup; without it, the result is for all.")
     ] = None,
-    distance: Annotated[
+    range: Annotated[
         float | None, typer.Option(metavar="METRES", help="From the lidar to the cup.")
     ] = None,
     elevation: Annotated[
@@ -43,7 +43,7 @@ def calibrate(
         inputs,
         output,
         beam_number=beam_number,
-        distance=distance,
+        range=range,
         elevation=elevation,
         sectors=sectors,
         time_shift=time_shift,

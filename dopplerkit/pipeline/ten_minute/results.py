@@ -90,7 +90,7 @@ def beam_table(
     if "range" in velocity.coords and len(ranges := np.unique(velocity["range"])) > 1:
         margin = np.diff(ranges).max() / 2
         if distance is None or not ranges[0] - margin <= distance <= ranges[-1] + margin:
-            raise InputError(f"{source}: give --distance, {ranges[0]:g} to {ranges[-1]:g} m")
+            raise InputError(f"{source}: give --range, {ranges[0]:g} to {ranges[-1]:g} m")
         nearest = ranges[np.abs(ranges - distance).argmin()]
         velocity = velocity.isel({velocity["range"].dims[0]: velocity["range"].values == nearest})
     if velocity.sizes["cell"] > 1:
