@@ -22,7 +22,7 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
     # A misspelt key is also a missing one; the misspelling is the cause.
     findings = [f for f in findings if f["type"] == "extra_forbidden"] or findings
     schema = model.model_json_schema()
-    sentences = {}
+    sentences: dict[str, str] = {}
     for finding in findings:
         key, kind = _key(finding, schema)
         sentences.setdefault(key, _sentence(finding, key, _keys(schema, kind)))

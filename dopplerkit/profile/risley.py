@@ -16,7 +16,7 @@ class Prism(NamedTuple):
     """A wedge with one face square to the axis."""
 
     wedge: float  # radians
-    index: float
+    refractive_index: float
     flat_first: bool  # whether light meets the square face first
 
 
@@ -32,7 +32,8 @@ def trace(prisms: Sequence[Prism], angles: Sequence[NDArray[np.float64]]) -> NDA
         lean = -prism.wedge if prism.flat_first else prism.wedge
         slanted = round_axis(lean, angle)
         entry, leave = (AXIS, slanted) if prism.flat_first else (slanted, AXIS)
-        beam = _refract(_refract(beam, entry, 1 / prism.index), leave, prism.index)
+        index = prism.refractive_index
+        beam = _refract(_refract(beam, entry, 1 / index), leave, index)
     return beam
 
 
