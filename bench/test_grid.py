@@ -36,20 +36,29 @@ def samples(count, dims):
     return positions, np.sin(positions).prod(axis=1) + random.normal(0, 0.1, count)
 
 
+# In 3D, the tree's pairs of a million samples alone would take 2.7 GB.
+@pytest.mark.parametrize(("dims", "count"), [(2, 10**6), (3, 250_000)])
+def test_against_a_tree(race, figure, dims, count):
+    given = samples(count, dims)
+    grid = barnes(*given, [1] * dims)
+    axes = [grid[dim].values for dim in grid["count"].dims]
+    slow, fast = race(
+        lambda: on_a_tree(*given, axes, grid.attrs["iterations"]),
+        lambda: barnes(*given, [1] * dims),
+        rounds=1,
+    )
+    figure(f"LiSBOA, {dims}D, {count:,} samples, over a k-d tree", slow / fast, at_least=5)
+
+
 @pytest.mark.parametrize("dims", [2, 3])
 def test_a_million_samples(race, figure, dims):
     many, few = samples(10**6, dims), samples(10**5, dims)
+    fast, tenth = race(
+        lambda: barnes(*many, [1] * dims), lambda: barnes(*few, [1] * dims), rounds=1
+    )
     tracemalloc.start()
-    grid = barnes(*many, [1] * dims)
+    barnes(*many, [1] * dims)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    axes = [grid[dim].values for dim in grid["count"].dims]
-    slow, fast, tenth = race(
-        lambda: on_a_tree(*many, axes, grid.attrs["iterations"]),
-        lambda: barnes(*many, [1] * dims),
-        lambda: barnes(*few, [1] * dims),
-        rounds=1,
-    )
-    figure(f"LiSBOA, {dims}D, over a k-d tree", slow / fast, at_least=5)
     figure(f"LiSBOA, {dims}D, peak of its arrays", peak / 1e6, at_most=1000, unit="MB")
     figure(f"LiSBOA, {dims}D, ten times the samples", fast / tenth, at_most=12)
