@@ -7,13 +7,12 @@ import pytest
 from scipy.sparse import csr_array
 
 import dopplerkit as dk
+from bench.numpy_cleaning import wind_lines
+from dopplerkit.engine.cleaning.settings import Cleaning
 from tests.ensembles import made
 
-RAYS, CELLS, BATCH = 120_000, 400, 1024
+RAYS, CELLS, BATCH = 120_000, 400, 2048
 BACKGROUND = (1 + made.tones()) * made.COLOUR
-SLOW_BINS, THRESHOLD = 26, 1.17
-BINS = np.arange(256, dtype=np.int16)
-POWERS = np.float32(BINS[:, None]) ** np.float32([0, 1, 2])
 
 
 @pytest.fixture(scope="module")
@@ -24,56 +23,18 @@ def rays():
     return np.tile(spectra, (10, 1)), (index * 5).astype("M8[ms]"), index % CELLS
 
 
-def within(first, last):
-    return (first[:, None] <= BINS) & (last[:, None] >= BINS)
-
-
-def floor_outside(span, power, rough):
-    quiet = ~span & (power > 0) & (power < np.float32(THRESHOLD) * rough[:, None])
-    return np.einsum("ij,ij->i", power, quiet) / quiet.sum(axis=1, dtype=np.float32)
-
-
-@np.errstate(invalid="ignore")
-def search(power):
-    """The strongest line: whether it is one, its top, its span and what stands above the floor."""
-    smoothed = power / 2
-    smoothed[:, 1:-1] += (power[:, :-2] + power[:, 2:]) / 4
-    top = smoothed.argmax(axis=1).astype(np.int16)
-    rough = np.sort(power[:, 32:].reshape(-1, 7, 32).mean(axis=2))[:, 2]
-    low, before = power <= np.float32(1.03) * rough[:, None], top[:, None] > BINS
-    left = top - 255 + (low & before)[:, ::-1].argmax(axis=1).astype(np.int16)
-    right = (low & ~before).argmax(axis=1).astype(np.int16) - top
-    first, last = top - left - left // 2 - 2, top + right + right // 2 + 2
-    floor = floor_outside(span := within(first, last), power, rough)
-
-    area, moment, square = (((power - floor[:, None]) * span) @ POWERS).T
-    centroid = moment / area
-    reach = 4 * np.sqrt(np.maximum(square / area - centroid**2, 0))
-    first = np.fmin(first, np.floor(centroid - reach)).astype(np.int16)
-    last = np.fmax(last, np.ceil(centroid + reach)).astype(np.int16)
-    floor = floor_outside(span := within(first, last), power, floor)
-    found = smoothed[np.arange(len(top)), top] > THRESHOLD * floor
-    return found, top, span, (power - floor[:, None]) * (span & (power > 0))
-
-
+@np.errstate(invalid="ignore", divide="ignore")
 def in_numpy(spectra, cell):
-    """Our recipe in float32 batches that fit the cache, less its skirts, shelves and errors."""
-    gain = np.where(BINS > 3, 1 / BACKGROUND, 0).astype(np.float32)
-    sums, counts = np.zeros((CELLS, 256)), np.zeros(CELLS)
+    """Each cell's unfiltered variance, with no filtered one and no standard errors."""
+    profile = dk.load_profile("spinnerlidar")
+    cleaning, sums = Cleaning.of(profile).over(BACKGROUND, profile), np.zeros((CELLS, 256))
     for first in range(0, len(spectra), BATCH):
-        power = spectra[first : first + BATCH] * gain
-        for tone in made.TONE_BINS:
-            ends = power[:, [tone - 2, tone + 2]]
-            power[:, tone - 1 : tone + 2] = ends @ np.float32([[3, 2, 1], [1, 2, 3]]) / 4
-        wind, top, span, lines = search(power)
-        blade = top <= SLOW_BINS
-        wind[blade], _, _, lines[blade] = search(power[blade] * ~span[blade])
-        cells, lines = cell[first : first + BATCH][wind], lines[wind]
-        weights = (1 / lines.sum(axis=1), (cells, np.arange(len(cells))))
-        sums += csr_array(weights, (CELLS, len(cells))) @ lines
-        counts += np.bincount(cells, minlength=CELLS)
-    mean = sums @ made.SPEED / counts
-    return sums @ made.SPEED**2 / counts - mean**2 - made.HANN
+        rays, lines = zip(*wind_lines(spectra[first : first + BATCH], cleaning), strict=True)
+        cells = cell[first + np.concatenate(rays)]
+        picks = (np.ones(len(cells), np.float32), (cells, np.arange(len(cells))))
+        sums += csr_array(picks, (CELLS, len(cells))) @ np.concatenate(lines)
+    sums /= sums.sum(axis=1, keepdims=True)
+    return sums @ made.SPEED**2 - (sums @ made.SPEED) ** 2 - made.HANN
 
 
 @pytest.mark.parametrize("threads", [1, None])
@@ -81,13 +42,15 @@ def test_speed(rays, threads, race, figure):
     spectra, time, cell = rays
     flattened = spectra / BACKGROUND.astype(np.float32)  # the plain search is quickest on these
     engine = dk.Engine("spinnerlidar", "cpu", threads)
-    gatherer = dk.Accumulator("spinnerlidar", background=BACKGROUND, backend="cpu", threads=threads)
+    accumulator = dk.Accumulator(
+        "spinnerlidar", background=BACKGROUND, backend="cpu", threads=threads
+    )
 
     def ours():
-        gatherer.add_spectra(spectra, time, cell)
-        return gatherer.pop(min_count=1)[0].variance_unfiltered
+        accumulator.add_spectra(spectra, time, cell)
+        return accumulator.pop(min_count=1)[0].variance_unfiltered
 
-    assert np.nanmedian(ours()) == pytest.approx(np.nanmedian(in_numpy(spectra, cell)), rel=0.01)
+    np.testing.assert_allclose(ours(), in_numpy(spectra, cell), rtol=1e-3)
     plain, cleaned, numpy = race(
         lambda: engine.moments(flattened), ours, lambda: in_numpy(spectra, cell)
     )

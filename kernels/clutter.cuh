@@ -4,11 +4,11 @@
 
 #include "floor.cuh"
 
-// The constants of engine/cleaning.py.
+// The constants of engine/cleaning/settings.py.
 constexpr int MOST_CLUTTER = 3;
 constexpr double SPAN_SIGMAS = 4, NARROW_SHARE = 0.1, MOST_BIAS = 0.1, LEAST_POWER = 1e-3;
 
-// backends/cuda/cleaning.py fills this in; engine/cleaning.py says what the settings mean.
+// backends/cuda/cleaning.py fills this in; engine/cleaning/settings.py says what the settings mean.
 struct Cleaning {
     double zero, slow, rest, solid, sidelobe, leakage_after_cut;
     int tone_reach, fastest_wins, keep_solid, bridges;

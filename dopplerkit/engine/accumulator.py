@@ -4,13 +4,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from dopplerkit.engine.cleaner import is_auto
+from dopplerkit.engine.accumulation.spectra import Machine, SpectrumAccumulator
+from dopplerkit.engine.accumulation.statistics import Ensemble
+from dopplerkit.engine.accumulation.velocities import MIN_COUNT, Rays
+from dopplerkit.engine.background.shape import is_auto
 from dopplerkit.engine.clock import TimeLike
 from dopplerkit.engine.devices import on_host
 from dopplerkit.engine.engine import thread_count
-from dopplerkit.engine.gathering.periodic import MIN_COUNT, Rays
-from dopplerkit.engine.gathering.spectral import Machine, Spectral
-from dopplerkit.engine.gathering.statistics import Ensemble
 from dopplerkit.engine.moments import Moments
 from dopplerkit.errors import InputError
 from dopplerkit.periods import DEFAULT_PERIOD
@@ -39,7 +39,9 @@ class Accumulator:
             raise InputError("an accumulator learns no background: give 'add' the engine's")
         self.profile = load_profile(profile)
         machine = Machine(backend, thread_count(threads), device)
-        self._periods = Spectral(self.profile, period, machine, clean=clean, background=background)
+        self._periods = SpectrumAccumulator(
+            self.profile, period, machine, clean=clean, background=background
+        )
         self._periods.warm_up()
 
     def add(

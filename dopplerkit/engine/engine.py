@@ -3,7 +3,6 @@
 import operator
 import os
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -12,18 +11,18 @@ from numpy.typing import NDArray
 
 from dopplerkit.engine.arrays import LossyCastError, sample_bytes, spectra_cube
 from dopplerkit.engine.backends.choice import make_backend
-from dopplerkit.engine.backends.protocol import ESTIMATES, Array, Results, TakesBytes, joined
-from dopplerkit.engine.cleaner import Cleaner
-from dopplerkit.engine.cleaning import Cleaning
+from dopplerkit.engine.backends.protocol import Array, Results, TakesBytes, joined
+from dopplerkit.engine.cleaning.cleaner import Cleaner
+from dopplerkit.engine.cleaning.settings import Cleaning
 from dopplerkit.engine.clock import RayClock, TimeLike
-from dopplerkit.engine.devices import beside, borrowed, is_on_gpu, on_host
+from dopplerkit.engine.devices import beside, borrowed, is_on_gpu
 from dopplerkit.engine.framing import Framer
 from dopplerkit.engine.layout import Layout
 from dopplerkit.engine.moments import Moments
+from dopplerkit.engine.reporting import Reporter, all_beside
 from dopplerkit.engine.search import Search
 from dopplerkit.errors import InputError, warn
 from dopplerkit.profile.loading import ProfileLike, load_profile
-from dopplerkit.quality import Quality
 
 MAX_THREADS = 1024
 
@@ -52,8 +51,8 @@ class Engine:
         background: Any = None,
     ) -> None:
         self.profile = load_profile(profile)
-        self._clock = RayClock(self.profile, start_time)
-        self._estimator = ESTIMATES.index(self.profile.moments.estimator)
+        clock = RayClock(self.profile, start_time)
+        self._report = Reporter(self.profile, clock, spectra=keep_spectra, clean=clean)
         self._keep_spectra = keep_spectra
         self._threads, self._device = thread_count(threads), device
         self._layout = Layout.of(self.profile)
@@ -65,12 +64,12 @@ class Engine:
         self._framer = Framer(self._layout, self._backend.step)
         self._sums = self._backend.new_sums()
         self._clean, self._cleaner = clean, None
-        self._of_pushed: Callable[[Results, NDArray[np.int64]], Moments] = self._as_moments
+        self._of_pushed: Callable[[Results, NDArray[np.int64]], Moments] = self._report.found
         self._needs_spectra = keep_spectra
         if clean or background is not None:
             self._cleaner = self._new_cleaner(background)
             self._needs_spectra, self._of_pushed = True, self._pushed_cleaned
-        self._no_rays = self._lost([])
+        self._no_rays = self._report.no_rays
         self._float_engine: Engine | None = None
 
     @property
@@ -129,15 +128,14 @@ class Engine:
         with borrowed(spectra, self._backend) as array:
             cube = spectra_cube(array, self.profile)
             if not len(cube):
-                return self._no_rays_beside(cube)
+                return self._report.no_rays_beside(cube)
             index = np.arange(len(cube))
             if self._cleaner is None and background is None:
-                return self._as_moments(self._backend.moments(cube), index)
+                return self._report.found(self._backend.moments(cube), index)
             results = (self._cleaner or self._own_backgrounds)(cube, background)
-            moments = self._as_moments(results, index)
-            return (
-                self._beside_plain(moments, self._backend.moments(cube)) if self._clean else moments
-            )
+            if not self._clean:
+                return self._report.found(results, index)
+            return self._report.cleaned(results, self._backend.moments(cube), index)
 
     def push(self, chunk: Any) -> Moments:
         """Take the next samples, of any length, and give the rays that they complete."""
@@ -164,7 +162,7 @@ class Engine:
         """
         nbytes = _whole_number("a gap's length", samples) * self._layout.sample_nbytes
         touched = self._framer.lose(nbytes)
-        return self._lost(sorted({*touched[:1], *touched[-1:]}))
+        return self._report.lost(sorted({*touched[:1], *touched[-1:]}))
 
     def reset(self, start_time: TimeLike | None = None, first_ray: int = 0) -> None:
         """Drop the unfinished ray. The next sample begins ray ``first_ray``.
@@ -173,7 +171,7 @@ class Engine:
         """
         first_ray = _whole_number("first_ray", first_ray)
         if start_time is not None:
-            self._clock = RayClock(self.profile, start_time)
+            self._report.clock = RayClock(self.profile, start_time)
         self._framer.restart(first_ray)
 
     def _push_records(self, data: Array) -> Moments:
@@ -183,9 +181,9 @@ class Engine:
                 records, self._sums, done, spectra=self._needs_spectra, moments=True
             )
             if results is not None:
-                parts.append(_beside(results, data))
+                parts.append(all_beside(results, data))
         if not parts:
-            return self._no_rays_beside(data)
+            return self._report.no_rays_beside(data)
         return self._of_pushed(joined(parts), np.arange(first, self._framer.ray))
 
     def _new_cleaner(self, background: Any) -> Cleaner:
@@ -201,42 +199,10 @@ class Engine:
 
     def _pushed_cleaned(self, plain: Results, index: NDArray[np.int64]) -> Moments:
         assert self._cleaner is not None
-        estimates, quality, _ = self._cleaner.live(plain.spectra)
-        flags = on_host(quality) | on_host(plain.quality) & np.uint16(Quality.CLIPPED)
-        spectra = plain.spectra if self._keep_spectra else None
-        moments = self._as_moments(Results(estimates, beside(flags, quality), spectra), index)
-        return self._beside_plain(moments, plain) if self._clean else moments
-
-    def _beside_plain(self, moments: Moments, plain: Results) -> Moments:
-        velocity = plain.estimates[self._estimator]
-        return replace(moments, uncleaned=velocity if self.profile.gates else velocity[:, 0])
-
-    def _as_moments(self, results: Results, index: NDArray[np.int64]) -> Moments:
-        estimates, quality, spectra = results
-        if self.profile.gates is None:
-            estimates, quality = estimates[..., 0], quality[:, 0]
-            spectra = None if spectra is None else spectra[:, 0]
-        rows, time = [estimates[row] for row in range(len(ESTIMATES))], self._clock.times(index)
-        peak, median, centroid, width, snr, noise = rows
-        velocity = rows[self._estimator]
-        return Moments(
-            peak, median, centroid, width, snr, noise, velocity, quality, index, time, spectra
-        )
-
-    def _no_rays_beside(self, data: Array) -> Moments:
-        return self._lost([], data) if is_on_gpu(data) else self._no_rays
-
-    def _lost(self, index: list[int], like: Array = None) -> Moments:
-        shape = (len(index), self._layout.gates)
-        results = Results(
-            np.full((len(ESTIMATES), *shape), np.nan, np.float32),
-            np.full(shape, Quality.GAP, np.uint16),
-            np.full((*shape, self.profile.bins), np.nan, np.float32)
-            if self._keep_spectra
-            else None,
-        )
-        moments = self._as_moments(_beside(results, like), np.array(index, np.int64))
-        return replace(moments, uncleaned=moments.velocity) if self._clean else moments
+        results = self._cleaner.live(plain, keep_spectra=self._keep_spectra)
+        if not self._clean:
+            return self._report.found(results, index)
+        return self._report.cleaned(results, plain, index)
 
     def _for_floats(self) -> "Engine":
         """A twin for arrays whose values the profile's integers can't hold."""
@@ -245,11 +211,6 @@ class Engine:
             profile = load_profile(self.profile, {"digitizer.sample_type": sample_type})
             self._float_engine = Engine(profile, self.backend, self._threads, device=self._device)
         return self._float_engine
-
-
-def _beside(results: Results, data: Array) -> Results:
-    """Records that were held back are fed from the host, even if their chunk lay on a GPU."""
-    return Results(*(beside(array, data) for array in results)) if is_on_gpu(data) else results
 
 
 def _whole_number(what: str, value: int) -> int:

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from dopplerkit.datasets import RADIAL_VELOCITY, RAY_VARIABLES, Meaning, describe, profile_of
-from dopplerkit.engine.gathering.statistics import Ensemble
+from dopplerkit.engine.accumulation.statistics import Ensemble
 from dopplerkit.ensembles.cells import Cells, Labels
 from dopplerkit.profile.frames import beam_angles
 from dopplerkit.profile.schema import Profile

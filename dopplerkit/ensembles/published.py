@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import maximum_filter1d
 
-from dopplerkit.engine.background import background_shape, opened
-from dopplerkit.engine.gathering import tallies as kept
-from dopplerkit.engine.gathering.periodic import Lines, Rays
-from dopplerkit.engine.gathering.spectral import Spectral
-from dopplerkit.engine.gathering.statistics import Mask, Shelves, velocity_statistics
+from dopplerkit.engine.accumulation.spectra import SpectrumAccumulator
+from dopplerkit.engine.accumulation.statistics import Categories, Mask, velocity_statistics
+from dopplerkit.engine.accumulation.tallies import EMPTY, FAST
+from dopplerkit.engine.accumulation.velocities import Lines, Rays
+from dopplerkit.engine.background.shape import background_shape, opened
 from dopplerkit.errors import InputError, warn
 from dopplerkit.profile.schema import Profile
 
@@ -94,7 +94,7 @@ def cleaned(spectra: NDArray, calibration: Calibration, step: float) -> Floats:
     return lines
 
 
-class Published(Spectral):
+class Published(SpectrumAccumulator):
     """The mean is the ensemble spectrum's median, and the broadening is left in.
 
     Its ``background`` is a ``Calibration``.
@@ -110,14 +110,14 @@ class Published(Spectral):
         lines /= area
         centroid = lines @ velocity[:, None]
         width = np.sqrt(np.maximum(lines @ velocity[:, None] ** 2 - centroid**2, 0))
-        shelf = np.where(area > 0, kept.FAST, kept.EMPTY).astype(np.int8)
-        found = Lines(shelf, centroid, width, 10 * np.log10(area / len(velocity)))
+        category = np.where(area > 0, FAST, EMPTY).astype(np.int8)
+        found = Lines(category, centroid, width, 10 * np.log10(area / len(velocity)))
         rays = Rays.of(len(lines), time, cell, beam)
-        self.add_lines(rays, found, lines[:, None].astype(np.float32))
+        self.add_lines(rays, found, lines[:, None].astype(np.float32), bridges=set())
 
-    def _statistics(self, shelves: Shelves, wind: Mask) -> dict[str, Floats]:
-        fields, velocity = velocity_statistics(shelves, wind), self.profile.velocity
-        shares = shelves.total(shelves.tallies.spectra, wind)
+    def _statistics(self, categories: Categories, wind: Mask) -> dict[str, Floats]:
+        fields, velocity = velocity_statistics(categories, wind), self.profile.velocity
+        shares = categories.total(categories.tallies.spectra, wind)
         shares /= shares.sum(axis=1, keepdims=True)
         step = velocity[1] - velocity[0]
         edges = np.append(velocity, velocity[-1] + step) - step / 2

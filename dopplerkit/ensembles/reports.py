@@ -1,9 +1,16 @@
 """What the user is told of ensembles and of cleaning."""
 
+import numpy as np
 import xarray as xr
 
+from dopplerkit.datasets import profile_of
+from dopplerkit.engine.cleaning.settings import blade_speed, solid_height
 from dopplerkit.errors import warn
 from dopplerkit.formats.writing import time_pieces
+from dopplerkit.quality import Quality
+
+NEAR_BLADES = 1.15  # times their speed
+LEAST_SHARE, FEWEST_RAYS = 0.01, 5
 
 
 def warn_if_mostly_clutter(clutter: int, wind: int) -> None:
@@ -12,6 +19,26 @@ def warn_if_mostly_clutter(clutter: int, wind: int) -> None:
         warn(
             f"cleaning took {clutter / (clutter + wind):.0%} of the lines for glare, blades or "
             f"hard targets; if they are light wind, raise cleaning.solid_db or don't clean"
+        )
+
+
+def warn_if_wind_was_cut(rays: xr.Dataset) -> None:
+    """Of cleaned rays. If wind as strong as a blade is nearly as slow, some was taken for one."""
+    profile = profile_of(rays)
+    if profile is None or not (blades := blade_speed(profile)):
+        return
+    speed, width, snr = (
+        rays[name].values for name in ("velocity_centroid", "spectral_width", "snr")
+    )
+    band = abs(profile.velocity[1] - profile.velocity[0]) * profile.bins
+    solid = 10 ** (snr / 10) * band > solid_height(profile) * np.sqrt(2 * np.pi) * width
+    near = np.count_nonzero(solid & (np.abs(speed) < NEAR_BLADES * blades))
+    cut = np.count_nonzero(rays["quality"].values[np.isnan(speed)] & int(Quality.BLADE))
+    if min(near, cut) >= max(FEWEST_RAYS, LEAST_SHARE * speed.size):
+        warn(
+            f"the wind is as strong as a blade, so its rays under {blades:g} m/s were taken for "
+            f"blades, and means of the rest are too high; raise cleaning.solid_db, or give "
+            f"'ensemble' the spectra"
         )
 
 

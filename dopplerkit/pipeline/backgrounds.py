@@ -11,8 +11,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from dopplerkit.engine.background import background_shape
-from dopplerkit.engine.cleaner import survey_rays
+from dopplerkit.engine.background.shape import background_shape
+from dopplerkit.engine.cleaning.cleaner import survey_rays
 from dopplerkit.engine.engine import Engine
 from dopplerkit.errors import InputError
 from dopplerkit.formats.input_file import InputFile
@@ -35,7 +35,7 @@ def read_background(
     path: str | os.PathLike[str], options: ReadOptions, profile: Profile
 ) -> NDArray[np.float64]:
     """From spectra or samples of the noise alone: one spectrum, or one a gate."""
-    from dopplerkit.engine.survey import noise_background
+    from dopplerkit.engine.background.survey import noise_background
 
     path = Path(path)
     if not path.is_file():
@@ -61,7 +61,7 @@ def survey_background(
 
     A ``given`` one gains only the interference that it lacks, since that comes and goes.
     """
-    from dopplerkit.engine.survey import find_background, with_interference
+    from dopplerkit.engine.background.survey import find_background, with_interference
 
     if not (stretches := sample_spectra(source, profile, backend=backend, threads=threads)):
         return given

@@ -11,17 +11,17 @@ from typing import IO, Any
 import numpy as np
 import xarray as xr
 
+from dopplerkit.engine.accumulation.statistics import Ensemble
+from dopplerkit.engine.accumulation.tallies import Tallies
+from dopplerkit.engine.accumulation.velocities import MIN_COUNT, check_min_count
 from dopplerkit.engine.clock import TimeLike
-from dopplerkit.engine.gathering.periodic import MIN_COUNT, check_min_count
-from dopplerkit.engine.gathering.statistics import Ensemble
-from dopplerkit.engine.gathering.tallies import Tallies
 from dopplerkit.ensembles.dataset import VELOCITIES, Shape, ensemble_dataset
 from dopplerkit.ensembles.reports import warn_if_mostly_clutter
 from dopplerkit.errors import InputError, warn
 from dopplerkit.formats.sources import PIECE_BYTES
 from dopplerkit.periods import DEFAULT_PERIOD, in_seconds
+from dopplerkit.pipeline.accumulation import DEFAULT_RECIPE, EnsembleJob, accumulate
 from dopplerkit.pipeline.campaign import Campaign
-from dopplerkit.pipeline.gathering import DEFAULT_RECIPE, Gathering, gather
 from dopplerkit.pipeline.rays import Recipe, plan
 from dopplerkit.profile.loading import Overrides, ProfileLike
 
@@ -71,7 +71,7 @@ def ensemble(
         device=device,
         **reading,
     )
-    job = Gathering(rays, period, clean, recipe, cell_size)
+    job = EnsembleJob(rays, period, clean, recipe, cell_size)
     with (
         Campaign(
             output, overwrite=overwrite, workers=workers, scheduler=scheduler, progress=progress
@@ -109,9 +109,9 @@ class Spool:
         return pickle.load(self._file)
 
 
-def _spooled(inputs: Any, job: Gathering, campaign: Campaign, spool: Spool) -> Shape:
+def _spooled(inputs: Any, job: EnsembleJob, campaign: Campaign, spool: Spool) -> Shape:
     portions, first = plan(inputs, job.rays, campaign), None
-    for result in campaign.run(partial(gather, job), portions):
+    for result in campaign.run(partial(accumulate, job), portions):
         pieces = iter(result)
         shape = next(pieces)
         first = first or (shape, result.path)
@@ -126,13 +126,16 @@ def _spooled(inputs: Any, job: Gathering, campaign: Campaign, spool: Spool) -> S
     return first[0]
 
 
-def _datasets(job: Gathering, shape: Shape, spool: Spool, min_count: int) -> Iterator[xr.Dataset]:
-    gatherer = job.gatherer(shape)
-    attrs = {"period": in_seconds(gatherer.period), "cleaning": job.recipe if job.clean else "none"}
+def _datasets(job: EnsembleJob, shape: Shape, spool: Spool, min_count: int) -> Iterator[xr.Dataset]:
+    accumulator = job.accumulator(shape)
+    attrs = {
+        "period": in_seconds(accumulator.period),
+        "cleaning": job.recipe if job.clean else "none",
+    }
     batch: list[Ensemble] = []
     wind = clutter = most = 0
     for start, tallies in spool:
-        batch.append(period := gatherer.finish(start, tallies, min_count))
+        batch.append(period := accumulator.finish(start, tallies, min_count))
         wind, clutter = wind + period.count.sum(), clutter + period.count_clutter.sum()
         most = max(most, period.count.max())
         if len(batch) * len(spool.labels) * period.count[0].size * tallies.row_bytes > PIECE_BYTES:

@@ -5,7 +5,7 @@ import numpy as np
 from dopplerkit import Engine, load_profile
 from dopplerkit.engine.backends.choice import make_backend
 from dopplerkit.engine.backends.protocol import ESTIMATES
-from dopplerkit.engine.cleaning import Cleaning
+from dopplerkit.engine.cleaning.settings import Cleaning
 from dopplerkit.engine.layout import Layout
 from dopplerkit.engine.search import Search
 

@@ -127,10 +127,9 @@ def test_without_a_driver_cupy_is_not_even_imported():
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 
-def test_cupy_loads_when_hidden_and_without_a_writable_home(installed_cupy, tmp_path):
+def test_cupy_loads_without_a_writable_home(installed_cupy, tmp_path):
     (home := tmp_path / "not-a-folder").touch()
     script = (
-        "from dopplerkit.hiding import hide; hide('cupy');"
         "from dopplerkit.engine.backends.cuda import requirements as needs;"
         "needs.ask_driver = lambda device: needs.Driver(13, (8, 0));"
         "needs.load_cupy(None).ndarray"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dopplerkit import load_profile
-from dopplerkit.engine.cleaning import Cleaning
+from dopplerkit.engine.cleaning.settings import Cleaning
 from dopplerkit.quality import Quality
 from tests.cuda.made import PROFILES, assert_cleans_alike, backends, cluttered
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from dopplerkit import Engine, load_profile
-from dopplerkit.engine import cleaning, search
+from dopplerkit.engine import search
 from dopplerkit.engine.backends.cuda.sources import kernel_source
+from dopplerkit.engine.cleaning import settings as cleaning
 from dopplerkit.quality import Quality
 from tests.cuda.made import PROFILES, fields, varied_spectra
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dopplerkit as dk
-from dopplerkit.engine.survey import find_background
+from dopplerkit.engine.background.survey import find_background
 from tests.ensembles import made
 
 SMOOTH = np.ones(256, bool)

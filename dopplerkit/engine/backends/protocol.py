@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from dopplerkit.engine.cleaning import Cleaning
+from dopplerkit.engine.cleaning.settings import Cleaning
 
 # A NumPy array; or, for input that lies on a backend's device, that device's kind of array.
 Array = Any
@@ -59,6 +59,7 @@ class Backend(Protocol):
         """As ``moments``, of the wind's line alone. This and the next two compile when first used.
 
         With ``lines``, the result's spectra hold each line with an area of 1, and 0 elsewhere.
+        Ensembles need no peak or median, so those may then be NaN.
         """
 
     def add_lines(self, lines: Array, rows: NDArray[np.int32], sums: NDArray[np.float64]) -> None:

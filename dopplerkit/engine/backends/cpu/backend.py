@@ -16,7 +16,7 @@ from dopplerkit.engine.backends.cpu.sums import NO_RAYS, Sums
 from dopplerkit.engine.backends.cpu.threads import Threads
 from dopplerkit.engine.backends.cpu.unfiltered_variance import add_lines, second_moments
 from dopplerkit.engine.backends.protocol import ESTIMATES, Results
-from dopplerkit.engine.cleaning import Cleaning
+from dopplerkit.engine.cleaning.settings import Cleaning
 from dopplerkit.engine.layout import Layout
 from dopplerkit.engine.search import Search
 from dopplerkit.jit import compiled_for

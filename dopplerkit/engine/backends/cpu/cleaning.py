@@ -37,12 +37,13 @@ from dopplerkit.engine.backends.cpu.moments import (
     Central,
     central_moments,
     line_moments,
+    mean_moments,
     signal_at,
     signal_of,
     touches,
 )
 from dopplerkit.engine.backends.cpu.vectors import LANES, prefetch, store, total, vector, where
-from dopplerkit.engine.cleaning import MOST_BIAS, MOST_CLUTTER, SPAN_SIGMAS, Cleaning
+from dopplerkit.engine.cleaning.settings import MOST_BIAS, MOST_CLUTTER, SPAN_SIGMAS, Cleaning
 from dopplerkit.engine.search import Search
 from dopplerkit.jit import inlined, kernel
 
@@ -75,10 +76,12 @@ def clean_all(
             flags, floor, scatter, core, span, moments = find_wind(room, bins, cleaning)
             if not flags & (NO_SIGNAL | DAMAGED):
                 signal = signal_of(room, floor, core, span, moments)
-                values = line_moments(room, bins, floor, core, signal, search)
                 flags |= touches(room, bins, core) | bridged(core, bins, cleaning.bridges[gate])
                 if len(lines):
                     write_line(room, floor, scatter, core, span, moments, lines[ray, gate])
+                    values = NO_LINE[:2] + mean_moments(bins, floor, signal, search)
+                else:
+                    values = line_moments(room, bins, floor, core, signal, search)
         for row, value in enumerate(values):
             estimates[row, ray, gate] = value
         estimates[len(values), ray, gate] = floor * unit

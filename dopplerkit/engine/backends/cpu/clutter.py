@@ -21,7 +21,7 @@ from dopplerkit.engine.backends.cpu.vectors import (
     run_from_first,
     run_from_last,
 )
-from dopplerkit.engine.cleaning import LEAST_POWER, NARROW_SHARE, Cleaning
+from dopplerkit.engine.cleaning.settings import LEAST_POWER, NARROW_SHARE, Cleaning
 from dopplerkit.engine.search import Search
 from dopplerkit.jit import inlined
 from dopplerkit.quality import Quality

@@ -88,7 +88,7 @@ def line_moments(
     room: Floats, bins: int, floor: float, core: Run, line: Signal, search: Search
 ) -> tuple[float, float, float, float, float]:
     """Peak, median, centroid, width and SNR."""
-    span, least, (area, centroid, variance) = line
+    span, least, (area, _, _) = line
     top = highest_bin(room, core)
     left, middle, right = around(room, top, floor)
     peak = peak_offset(left, middle, right, f32(ROUNDING) * floor)
@@ -101,10 +101,19 @@ def line_moments(
     median = median_offset(lacking / signal, *around(room, half, floor))
 
     origin = band_of(bins)[0]
+    centroid, width, snr = mean_moments(bins, floor, line, search)
+    peak, median = top - origin + peak, half - origin + median
+    return velocity(peak, bins, search), velocity(median, bins, search), centroid, width, snr
+
+
+@inlined
+def mean_moments(
+    bins: int, floor: float, line: Signal, search: Search
+) -> tuple[float, float, float]:
+    """Centroid, width and SNR."""
+    span, _, (area, centroid, variance) = line
     return (
-        velocity(top - origin + peak, bins, search),
-        velocity(half - origin + median, bins, search),
-        velocity(span[0] - origin + centroid, bins, search),
+        velocity(span[0] - band_of(bins)[0] + centroid, bins, search),
         f32(abs(search.velocity_step) * np.sqrt(variance)),
         f32(10 / np.log(10)) * np.log(area / (floor * f32(bins))),
     )

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dopplerkit.engine.backends.cpu.vectors import LANES, load, run_from_first
-from dopplerkit.jit import kernel
+from dopplerkit.engine.backends.cpu.vectors import LANES, add_to_doubles, how_many, load
+from dopplerkit.jit import inlined, kernel
 
 Sums = NDArray[np.float64]
 
@@ -17,14 +17,23 @@ def add_lines(lines: NDArray[np.float32], rows: NDArray[np.int32], sums: Sums) -
             row = rows[ray, gate]
             if row < 0:
                 continue
-            line, whole = lines[ray, gate], bins // LANES * LANES
-            for first in range(0, whole, LANES):
-                values = load(line, first)
-                if run_from_first((values <= 0) & (values >= 0)) < LANES:  # most of it is zeros
-                    for k in range(LANES):
-                        sums[row, np.uint64(first + k)] += line[np.uint64(first + k)]
-            for k in range(whole, bins):
-                sums[row, k] += line[k]
+            line, total = lines[ray, gate], sums[row]
+            first, stop = _filled(line)
+            for k in range(first, stop, LANES):
+                add_to_doubles(total, k, load(line, k))
+            for k in range(bins // LANES * LANES, bins):
+                total[k] += line[k]
+
+
+@inlined
+def _filled(line: NDArray[np.float32]) -> tuple[int, int]:
+    """The run of whole vectors that holds the line. Most of the band is zeros."""
+    first, stop = len(line), 0
+    for k in range(0, len(line) - LANES + 1, LANES):
+        values = load(line, k)
+        filled = how_many((values < 0) | (values > 0)) > 0
+        first, stop = min(first, k if filled else first), k + LANES if filled else stop
+    return first, stop
 
 
 @kernel

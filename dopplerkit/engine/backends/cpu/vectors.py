@@ -17,7 +17,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 def _lanes() -> int:
     """As many as one register holds: wider vectors spill, and run slower."""
-    features = config.CPU_FEATURES
+    features = getattr(config, "CPU_FEATURES", None)
     if features is None:
         features = binding.get_host_cpu_features().flatten()
     return 16 if "+avx512f" in features else 8 if "+avx" in features else 4
@@ -148,6 +148,14 @@ def load(builder: Any, data: Any, index: Any) -> Any:
 @primitive(types.none, None, types.intp, Vector)
 def store(builder: Any, data: Any, index: Any, value: Any) -> None:
     builder.store(value, address(builder, data, index), align=4)
+
+
+@primitive(types.none, None, types.intp, Vector)
+def add_to_doubles(builder: Any, data: Any, index: Any, value: Any) -> None:
+    doubles = ir.VectorType(ir.DoubleType(), LANES)
+    place = address(builder, data, index, doubles)
+    added = builder.fadd(builder.load(place, align=8), builder.fpext(value, doubles))
+    builder.store(added, place, align=8)
 
 
 @primitive(types.none, None, types.intp)

@@ -17,7 +17,7 @@ from dopplerkit.engine.backends.cuda.ring import Ring
 from dopplerkit.engine.backends.cuda.spectra import SpectraKernels, Sums
 from dopplerkit.engine.backends.cuda.unfiltered_variance import EnsembleKernels
 from dopplerkit.engine.backends.protocol import ESTIMATES, Array, Results
-from dopplerkit.engine.cleaning import Cleaning
+from dopplerkit.engine.cleaning.settings import Cleaning
 from dopplerkit.engine.devices import is_on_gpu
 from dopplerkit.engine.layout import Layout
 from dopplerkit.engine.search import Search

@@ -7,7 +7,7 @@ import numpy as np
 from dopplerkit.engine.backends.cuda.gpu import LANES, Gpu, struct
 from dopplerkit.engine.backends.cuda.moments import result_arguments, search_arguments
 from dopplerkit.engine.backends.protocol import Array, Results
-from dopplerkit.engine.cleaning import Cleaning
+from dopplerkit.engine.cleaning.settings import Cleaning
 
 
 class CleaningKernel:

@@ -15,7 +15,8 @@ from dopplerkit.errors import BackendError, DopplerkitError, InputError
 BLOCK_THREADS = 256  # of every launch; FFT_THREADS in fft.cuh
 LANES = 32  # of a warp
 
-Stream = Event = Any
+Stream = Any
+Event = Any
 
 
 class Gpu:

@@ -5,7 +5,7 @@ Importing CuPy takes most of a second, so the driver is asked first, and directl
 
 import atexit
 import ctypes
-import importlib
+import importlib.util
 import os
 import shutil
 import sys
@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from dopplerkit.errors import BackendError
-from dopplerkit.hiding import is_installed, reveal
 
 DRIVER_LIBRARY = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
 # From cuda.h.
@@ -37,9 +36,13 @@ class Driver(NamedTuple):
         return 13 if self.cuda >= 13 and self.capability >= OLDEST_CAPABILITY_OF_CUDA_13 else 12
 
 
+def _is_installed(name: str) -> bool:
+    return sys.modules.get(name) is not None or importlib.util.find_spec(name) is not None
+
+
 def load_cupy(device: int | None) -> Any:
     """CuPy, once all that it needs is there. Else a ``BackendError`` says what to install."""
-    has_cupy = is_installed("cupy")
+    has_cupy = _is_installed("cupy")
     try:
         driver = ask_driver(device or 0)
     except BackendError as error:
@@ -52,7 +55,6 @@ def load_cupy(device: int | None) -> Any:
     if not has_cupy:
         raise BackendError(f"CuPy is not installed: {install}")
     try:
-        reveal("cupy")
         _ensure_kernel_cache()
         cupy = importlib.import_module("cupy")
         built_for = cupy.cuda.driver.get_build_version() // 1000

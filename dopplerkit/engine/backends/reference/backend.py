@@ -10,7 +10,7 @@ from dopplerkit.engine.backends.reference.cleaning import clean
 from dopplerkit.engine.backends.reference.moments import estimate
 from dopplerkit.engine.backends.reference.spectra import cut_gates, is_clipped, summed_power
 from dopplerkit.engine.backends.reference.unfiltered_variance import add_lines, mean_and_variance
-from dopplerkit.engine.cleaning import Cleaning
+from dopplerkit.engine.cleaning.settings import Cleaning
 from dopplerkit.engine.layout import Layout
 from dopplerkit.engine.search import Search
 from dopplerkit.quality import Quality

@@ -1,6 +1,6 @@
 """From one spectrum with clutter in it to the wind's line.
 
-This file defines cleaning; docs/ensembles.md explains it. The search is that of ``moments``. Where
+This file defines cleaning; docs/cleaning.md explains it. The search is that of ``moments``. Where
 it finds a suspect, the best other line is sought, and the one that is clutter is cut out.
 """
 
@@ -26,7 +26,7 @@ from dopplerkit.engine.backends.reference.moments import (
     take,
     threshold,
 )
-from dopplerkit.engine.cleaning import (
+from dopplerkit.engine.cleaning.settings import (
     LEAST_POWER,
     MOST_BIAS,
     MOST_CLUTTER,

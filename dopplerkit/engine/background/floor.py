@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from dopplerkit.engine.background import Floats, opened, tone_reach
-from dopplerkit.engine.cleaning import Cleaning
-from dopplerkit.engine.smoothing import Bins, Mask, smooth_floor
+from dopplerkit.engine.background.shape import Floats, opened, tone_reach
+from dopplerkit.engine.background.smoothing import Bins, Mask, smooth_floor
+from dopplerkit.engine.cleaning.settings import Cleaning
 from dopplerkit.profile.schema import Profile
 
 FEWEST_RAYS = 16  # with fewer, nothing is known to stay
@@ -16,6 +16,8 @@ LINE_SIGMAS, TAIL_SIGMAS, PILE_SIGMAS = 5.0, 1.5, 3.0
 TAIL_SHARE = 0.35  # of a line's length, added to each of its sides
 WIND_SHARE = 0.5  # the wind moves if so many of the spectra have a line that the others lack
 MOST_HUMPS = 6
+DIP_SIGMAS, LEAST_DIP, REFITS = 4.0, 0.02, 3
+RIPPLE_SIGMAS, MOST_RIPPLE = 2.5, 0.003  # as a share of the line's height; it costs about 3%
 WIDEST_HUMP = 1 / 6  # of the band, at half its height; wider ones are the receiver's colour
 HUMP_WIDTHS = 1.5  # added to each side of a hump; twice, while that is few bins, for long tails
 LEAK_DOUBT = 0.3  # how well the sidelobes are known, as a share of them
@@ -26,10 +28,17 @@ class Hump(NamedTuple):
     whole: slice
 
 
+class Floor(NamedTuple):
+    level: Floats  # (bin,)
+    heights: Floats  # (ray, bin): of the lines, as a share of the level
+    wind_moves: bool
+    ripples: bool  # so that the level under the wind is a guess
+
+
 def floor_under(
     rows: Floats, bins: Bins, profile: Profile, cleaning: Cleaning, keep: Mask | bool = False
-) -> tuple[Floats, bool, Floats]:
-    """The floor, which passes under ``keep``; whether the wind moves; and the heights of lines."""
+) -> Floor:
+    """Of (ray, bin) rows. It passes under the bins in ``keep``."""
     reach, many = tone_reach(profile), len(rows) >= FEWEST_RAYS
     smoothed = ndimage.uniform_filter1d(rows, 2 * (reach // 2) + 1, mode="nearest")
     lowest, low, usual, high = np.quantile(smoothed, [0.025, 0.16, 0.5, 0.84], axis=0)  # by sigmas
@@ -41,6 +50,8 @@ def floor_under(
     fast = np.abs(bins - cleaning.zero) > cleaning.slow
     moves = bool(many and passing[:, fast].any(axis=1).mean() >= WIND_SHARE)
     taken = _with_tails(passing, smoothed > low * (1 + (TAIL_SIGMAS + 1) * scatter), reach)
+
+    visible = ~taken
 
     # Where a line that varies is always there, the lowest values don't pile up on a floor.
     covered = (1 - lowest / low > PILE_SIGMAS * scatter) & many
@@ -55,12 +66,51 @@ def floor_under(
     taken |= _with_tails(covered[None], covered[None], reach)
 
     floor = smooth_floor(rows, ~taken, bins, guess=opened(low[None], 2 * len(bins))[0])
+    for _ in range(REFITS * many):
+        dips = taken.all(axis=0) & _lie_below(floor, rows, visible, scatter)
+        if not dips.any():
+            break
+        taken[:, dips] = ~visible[:, dips]
+        floor = smooth_floor(rows, ~taken, bins, floor)
     if cleaning.search.leakage:
         for _ in range(2):
             leaked = _leakage(np.where(taken, rows - floor, 0), bins, profile)
             floor = smooth_floor(rows - leaked, ~taken, bins, floor, LEAK_DOUBT * leaked.mean(0))
     heights = smoothed / floor - 1
-    return floor, moves, heights * (heights > LINE_SIGMAS * scatter)
+    error = scatter * np.sqrt(np.pi / 2 / len(rows))  # of a median
+    ripples = not cleaning.search.leakage and _ripples(
+        usual, floor, taken.all(axis=0) & fast, error
+    )
+    return Floor(floor, heights * (heights > LINE_SIGMAS * scatter), moves, ripples)
+
+
+def _lie_below(floor: Floats, rows: Floats, visible: Mask, scatter: float) -> Mask:
+    """No line lies below the floor: such bins are a dip in it, between humps that were left out."""
+    seen = visible.sum(axis=0)
+    depth = np.where(visible, 1 - rows / floor, 0).sum(axis=0)
+    return depth > LEAST_DIP * seen + DIP_SIGMAS * scatter * np.sqrt(seen)
+
+
+def _ripples(usual: Floats, floor: Floats, hidden: Mask, error: float) -> bool:
+    """Whether the floor elsewhere can't be drawn across a gap as wide as the wind's."""
+    height = usual / floor - 1
+    top = np.argmax(np.where(hidden, height, 0))
+    if not (hidden[top] and height[top] > 0):
+        return False
+    run = _run_at(height > height[top] / 2, top)
+    gap = _run_at(hidden, top)
+    lag = max(min(3 * (run.stop - run.start), (gap.stop - gap.start) // 2) // 2, 8)
+    level = np.log(usual)
+    level[max(2 * run.start - run.stop - 2, 0) : 2 * run.stop - run.start + 2] = np.nan
+    for _ in range(4):  # a fourth difference is 6 times what a cubic through the others misses
+        level = level[lag:] - level[:-lag]
+    misses = np.abs(level[np.isfinite(level)]) / 6
+    least = max(MOST_RIPPLE * height[top], RIPPLE_SIGMAS * error)
+    return len(misses) >= lag and bool(np.median(misses) > least)
+
+
+def _run_at(marked: Mask, top: int | np.intp) -> slice:
+    return next(run for run in runs(marked) if run.start <= top < run.stop)
 
 
 def _humps(level: Floats, least: float, widest: int, circular: bool) -> Iterator[Hump]:
@@ -71,7 +121,7 @@ def _humps(level: Floats, least: float, widest: int, circular: bool) -> Iterator
         top = np.argmax(height)
         if height[top] <= least:
             return
-        run = next(run for run in runs(height > height[top] / 2) if run.start <= top < run.stop)
+        run = _run_at(height > height[top] / 2, top)
         width = run.stop - run.start
         margin = round(max(HUMP_WIDTHS * width, min(2 * HUMP_WIDTHS * width, widest / 3)))
         whole = slice(max(run.start - margin, 0), run.stop + margin)

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dopplerkit.engine.accumulation.statistics import Categories, Ensemble, velocity_statistics
+from dopplerkit.engine.accumulation.tallies import COUNT, EMPTY, FAST, Floats, Integers, Tallies
 from dopplerkit.engine.clock import TimeLike, utc_time
-from dopplerkit.engine.gathering import tallies as kept
-from dopplerkit.engine.gathering.statistics import Ensemble, Shelves, velocity_statistics
-from dopplerkit.engine.gathering.tallies import Floats, Integers, Tallies
 from dopplerkit.errors import InputError
 from dopplerkit.periods import parse_period
 
@@ -47,15 +46,15 @@ class Rays(NamedTuple):
 
 
 class Lines(NamedTuple):
-    """What was found, as (ray, gate). Where the shelf holds no lines the numbers are ignored."""
+    """What was found, as (ray, gate). Where the category holds no lines the numbers are ignored."""
 
-    shelf: NDArray[np.int8]
+    category: NDArray[np.int8]
     velocity: NDArray[np.floating]
     width: NDArray[np.floating]
     snr: NDArray[np.floating]
 
 
-class Periodic:
+class VelocityAccumulator:
     """Without spectra or a profile, only the mean and the filtered variance are known."""
 
     def __init__(self, period: str, gates: int | None) -> None:
@@ -66,8 +65,8 @@ class Periodic:
         """Velocities are (ray[, gate]), and NaN where there is no wind."""
         velocity = np.reshape(velocity, (len(rays.time), -1))
         snr = np.reshape(snr, velocity.shape) if np.ndim(snr) else np.full(velocity.shape, snr)
-        shelf = np.where(np.isfinite(velocity), kept.FAST, kept.EMPTY).astype(np.int8)
-        self._add(rays, Lines(shelf, velocity, np.full(velocity.shape, np.nan), snr))
+        category = np.where(np.isfinite(velocity), FAST, EMPTY).astype(np.int8)
+        self._add(rays, Lines(category, velocity, np.full(velocity.shape, np.nan), snr))
 
     def merge(self, others: Mapping[int, Tallies]) -> None:
         for start, tallies in others.items():
@@ -84,29 +83,32 @@ class Periodic:
 
     @np.errstate(invalid="ignore", divide="ignore")  # an empty ensemble ends as NaN
     def finish(self, start: int, tallies: Tallies, min_count: int) -> Ensemble:
-        shelves = Shelves(tallies, self._gates or 1)
-        wind = self._wind(shelves)
-        counts, cells = shelves.sums[:, kept.COUNT], len(shelves.cells)
-        count = shelves.total(counts, wind)
-        fields = self._statistics(shelves, wind)
+        categories = Categories(tallies, self._gates or 1)
+        wind = self._wind(categories)
+        counts, cells = categories.sums[:, COUNT], len(categories.cells)
+        count = categories.total(counts, wind)
+        fields = self._statistics(categories, wind)
         for name, values in fields.items():
             least = max(min_count, 2) if name == "variance_filtered" else min_count
             values[count < least] = np.nan
         fields["count"] = count.astype(np.int64)
-        clutter = ~wind & (shelves.shelf != kept.EMPTY)
-        fields["count_clutter"] = shelves.total(counts, clutter).astype(np.int64)
+        clutter = ~wind & (categories.category != EMPTY)
+        fields["count_clutter"] = categories.total(counts, clutter).astype(np.int64)
         shape = (cells, self._gates) if self._gates else (cells,)
         arrays: dict[str, Any] = {"spectrum": None}
         arrays |= {name: row.reshape(*shape, *row.shape[1:]) for name, row in fields.items()}
         return Ensemble(
-            time=np.datetime64(start, "ns"), cell=shelves.cells, beam=shelves.beams(wind), **arrays
+            time=np.datetime64(start, "ns"),
+            cell=categories.cells,
+            beam=categories.beams(wind),
+            **arrays,
         )
 
-    def _wind(self, shelves: Shelves) -> NDArray[np.bool_]:
-        return shelves.fast
+    def _wind(self, categories: Categories) -> NDArray[np.bool_]:
+        return categories.fast
 
-    def _statistics(self, shelves: Shelves, wind: NDArray[np.bool_]) -> dict[str, Floats]:
-        return velocity_statistics(shelves, wind)
+    def _statistics(self, categories: Categories, wind: NDArray[np.bool_]) -> dict[str, Floats]:
+        return velocity_statistics(categories, wind)
 
     def _add(self, rays: Rays, lines: Lines, bins: int = 0) -> list[tuple[Tallies, Any, Integers]]:
         """For each period, its tallies, which rays fell in it, and their (ray, gate) rows."""

@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dopplerkit.engine.accumulation.broadening import Broadening
+from dopplerkit.engine.accumulation.interference import allow_for_bridges
+from dopplerkit.engine.accumulation.light_wind import categories_of, slow_wind, without_doubtful
+from dopplerkit.engine.accumulation.statistics import Categories, velocity_statistics
+from dopplerkit.engine.accumulation.tallies import FAST, Floats, Tallies
+from dopplerkit.engine.accumulation.velocities import Lines, Rays, VelocityAccumulator
 from dopplerkit.engine.arrays import spectra_cube
 from dopplerkit.engine.backends.choice import make_backend
 from dopplerkit.engine.backends.protocol import ESTIMATES, Array, Backend
-from dopplerkit.engine.cleaner import Cleaner
-from dopplerkit.engine.cleaning import Cleaning
+from dopplerkit.engine.cleaning.cleaner import Cleaner
+from dopplerkit.engine.cleaning.settings import Bridges, Cleaning
 from dopplerkit.engine.devices import borrowed, on_host
-from dopplerkit.engine.gathering import tallies as kept
-from dopplerkit.engine.gathering.broadening import Broadening
-from dopplerkit.engine.gathering.periodic import Lines, Periodic, Rays
-from dopplerkit.engine.gathering.shelving import shelves_of, slow_wind, without_doubtful
-from dopplerkit.engine.gathering.statistics import Shelves, velocity_statistics
-from dopplerkit.engine.gathering.tallies import Floats, Tallies
 from dopplerkit.engine.layout import Layout
 from dopplerkit.engine.search import Search
 from dopplerkit.profile.schema import Profile
@@ -32,7 +32,7 @@ class Machine(NamedTuple):
     device: int | None
 
 
-class Spectral(Periodic):
+class SpectrumAccumulator(VelocityAccumulator):
     """The backend is made when first needed, and left behind by a pickle."""
 
     def __init__(
@@ -71,8 +71,9 @@ class Spectral(Periodic):
                 own = np.asarray(background)[part] if by_ray else background
                 estimates, quality, lines = self._cleaner(cube[part], own, lines=True)
                 velocity, width, snr = (on_host(estimates[row]) for row in LINE_ROWS)
-                shelf = shelves_of(velocity, snr, on_host(quality), self._cleaning)
-                self.add_lines(rays.part(part), Lines(shelf, velocity, width, snr), lines)
+                category = categories_of(velocity, snr, on_host(quality), self._cleaning)
+                found = Lines(category, velocity, width, snr)
+                self.add_lines(rays.part(part), found, lines, self._cleaner.bridges)
 
     def add_estimates(self, rays: Rays, *estimates: ArrayLike, cleaned: bool) -> None:
         """The centroids, widths, SNRs and flags of rays whose spectra are gone."""
@@ -80,8 +81,8 @@ class Spectral(Periodic):
             return
         velocity, width, snr, quality = (np.reshape(a, (len(rays.time), -1)) for a in estimates)
         quality = without_doubtful(velocity, width, snr, quality, self._cleaning)
-        shelf = shelves_of(velocity, snr, quality, self._cleaning)
-        for tallies, _, _ in self._add(rays, Lines(shelf, velocity, width, snr)):
+        category = categories_of(velocity, snr, quality, self._cleaning)
+        for tallies, _, _ in self._add(rays, Lines(category, velocity, width, snr)):
             tallies.plain |= not cleaned
 
     def __getstate__(self) -> dict[str, Any]:
@@ -107,28 +108,31 @@ class Spectral(Periodic):
             self._broadenings[kind] = Broadening(self.profile, estimate)
         return self._broadenings[kind]
 
-    def add_lines(self, rays: Rays, lines: Lines, shares: Array) -> None:
+    def add_lines(self, rays: Rays, lines: Lines, shares: Array, bridges: Bridges) -> None:
         for tallies, which, rows in self._add(rays, lines, self.profile.bins):
+            tallies.bridges |= bridges
             if tallies.bins:
-                every = np.full(lines.shelf.shape, -1, np.int32)
-                every[which] = np.where(lines.shelf[which] >= kept.FAST, rows, -1)
+                every = np.full(lines.category.shape, -1, np.int32)
+                every[which] = np.where(lines.category[which] >= FAST, rows, -1)
                 self._backend.add_lines(shares, every, tallies.spectra)
 
-    def _wind(self, shelves: Shelves) -> NDArray[np.bool_]:
-        return shelves.fast | slow_wind(shelves, self._cleaning, self.profile)
+    def _wind(self, categories: Categories) -> NDArray[np.bool_]:
+        return categories.fast | slow_wind(categories, self._cleaning, self.profile)
 
-    def _statistics(self, shelves: Shelves, wind: NDArray[np.bool_]) -> dict[str, Floats]:
+    def _statistics(self, categories: Categories, wind: NDArray[np.bool_]) -> dict[str, Floats]:
         search = self._cleaning.search
         step, bins = search.velocity_step, self.profile.bins
-        fields = velocity_statistics(shelves, wind, band=abs(step) * bins)
-        if shelves.tallies.bins:
-            sums = shelves.total(shelves.tallies.spectra, wind)
+        fields = velocity_statistics(categories, wind, band=abs(step) * bins)
+        if categories.tallies.bins:
+            sums = categories.total(categories.tallies.spectra, wind)
             fields["variance_unfiltered"] = self._backend.second_moments(sums)[1] * step**2
             fields["spectrum"] = sums / (sums.sum(axis=1, keepdims=True) * abs(step))
         if search.circular:
             place = ((fields["velocity"] - search.first_velocity) / step + 0.5) % bins - 0.5
             fields["velocity"] = search.first_velocity + step * place
         filtered = fields["variance_filtered"]
-        broadening = self._broadening(shelves.tallies)
+        if bridges := categories.tallies.bridges:
+            allow_for_bridges(fields, bridges, search)
+        broadening = self._broadening(categories.tallies)
         in_probe = broadening(fields["variance_unfiltered"] - filtered, fields["snr"])
         return fields | {"variance_unfiltered": np.maximum(filtered + in_probe, 0)}

@@ -19,6 +19,10 @@ SKIRT_FALL = 0.35  # from one of those to the next; wind under a tone falls more
 TONE_FOOT = 0.2  # at its reach, a tone has fallen below this share of its height
 
 
+def is_auto(background: Any) -> bool:
+    return isinstance(background, str) and background == "auto"
+
+
 def background_shape(background: Any, profile: Profile) -> Floats:
     """One spectrum of noise, or one a gate, as (gate, bin) with a median of 1; 0 where blank."""
     shape = (profile.gates.count if profile.gates else 1, profile.bins)

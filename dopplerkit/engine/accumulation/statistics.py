@@ -6,9 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from dopplerkit.engine.gathering import tallies as kept
-from dopplerkit.engine.gathering.tallies import (
+from dopplerkit.engine.accumulation.tallies import (
+    BEAM,
+    CATEGORIES,
     COUNT,
+    FAST,
+    FAST_NEGATIVE,
+    FIRST_SLOW,
+    SNR,
     SQUARE,
     VELOCITY,
     WIDTH_SQUARE,
@@ -42,12 +47,12 @@ class Ensemble:
     spectrum: Floats | None  # (cell[, gate], bin), with an area of 1 over velocity
 
 
-class Shelves:
+class Categories:
     """A period's rows, summed by ensemble: one for each cell and gate."""
 
     def __init__(self, tallies: Tallies, gates: int) -> None:
         tallies.trim()
-        place, self.shelf = np.divmod(tallies.keys, kept.SHELVES)
+        place, self.category = np.divmod(tallies.keys, CATEGORIES)
         label, self.gate = np.divmod(place, gates)
         self.cells, cell = np.unique(label, return_inverse=True)
         self.ensemble, self.size = cell * gates + self.gate, len(self.cells) * gates
@@ -62,7 +67,7 @@ class Shelves:
 
     def beams(self, wind: Mask) -> Floats:
         """Each cell's mean direction: of its rays of wind, or of all if there are none."""
-        rows = self.tallies.totals[:, kept.BEAM :]
+        rows = self.tallies.totals[:, BEAM:]
         of_wind, of_all = (
             self.total(rows, which).reshape(len(self.cells), -1, 3).sum(axis=1)
             for which in (wind, np.ones_like(wind))
@@ -72,11 +77,11 @@ class Shelves:
 
     @property
     def fast(self) -> Mask:
-        return (self.shelf == kept.FAST) | (self.shelf == kept.FAST_NEGATIVE)
+        return (self.category == FAST) | (self.category == FAST_NEGATIVE)
 
     @property
     def slow(self) -> Mask:
-        return self.shelf >= kept.FIRST_SLOW
+        return self.category >= FIRST_SLOW
 
 
 def mean_and_variance(sums: Floats) -> tuple[Floats, Floats]:
@@ -84,12 +89,12 @@ def mean_and_variance(sums: Floats) -> tuple[Floats, Floats]:
     return mean, np.maximum(sums[:, SQUARE] / sums[:, COUNT] - mean**2, 0)
 
 
-def wind_series(shelves: Shelves, wind: Mask, band: float) -> Floats:
+def wind_series(categories: Categories, wind: Mask, band: float) -> Floats:
     """(ensemble, column, block). Wind that wraps round an I/Q band's edge is made whole."""
-    negative = wind & (shelves.shelf == kept.FAST_NEGATIVE)
-    series = shelves.total(shelves.tallies.series, wind & ~negative)
+    negative = wind & (categories.category == FAST_NEGATIVE)
+    series = categories.total(categories.tallies.series, wind & ~negative)
     if negative.any():
-        low = shelves.total(shelves.tallies.series, negative)
+        low = categories.total(categories.tallies.series, negative)
         apart = mean_and_variance(series.sum(axis=2))[0] - mean_and_variance(low.sum(axis=2))[0]
         shift = np.where(apart > band / 2, band, 0)[:, None]
         low[:, SQUARE] += shift * (2 * low[:, VELOCITY] + shift * low[:, COUNT])
@@ -116,9 +121,11 @@ def standard_error(deviations: Floats, counts: Floats) -> Floats:
     return np.where(filled >= FEWEST_BLOCKS, np.sqrt(variance) / counts.sum(axis=1), np.nan)
 
 
-def velocity_statistics(shelves: Shelves, wind: Mask, band: float = np.inf) -> dict[str, Floats]:
+def velocity_statistics(
+    categories: Categories, wind: Mask, band: float = np.inf
+) -> dict[str, Floats]:
     """Fields of ``Ensemble``. The unfiltered variance still holds the instrument's broadening."""
-    series = wind_series(shelves, wind, band)
+    series = wind_series(categories, wind, band)
     sums, counts = series.sum(axis=2), series[:, COUNT]
     mean, filtered = mean_and_variance(sums)
     # By the law of total variance, this is the second central moment of the mean spectrum.
@@ -133,5 +140,5 @@ def velocity_statistics(shelves: Shelves, wind: Mask, band: float = np.inf) -> d
         "variance_filtered": filtered,
         "variance_unfiltered": unfiltered,
         "variance_unfiltered_error": standard_error(excesses, counts),
-        "snr": shelves.total(shelves.tallies.totals[:, kept.SNR], wind) / sums[:, COUNT],
+        "snr": categories.total(categories.tallies.totals[:, SNR], wind) / sums[:, COUNT],
     }

@@ -1,21 +1,30 @@
 """Light wind or a blade? One spectrum can't always tell, but a period of them can.
 
-A slow line is put on a shelf by its strength. When the period ends, a shelf is wind if it is no
-stronger than the wind is, and if the other lines' spread reaches down to it.
+A slow line is put in a category by its strength. When the period ends, a category is wind if it is
+no stronger than the wind is, and if the other lines' spread reaches down to it.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dopplerkit.engine.cleaning import Cleaning
-from dopplerkit.engine.gathering import tallies as kept
-from dopplerkit.engine.gathering.broadening import resolution
-from dopplerkit.engine.gathering.statistics import Mask, Shelves, mean_and_variance
-from dopplerkit.engine.gathering.tallies import COUNT, SQUARE, Floats
+from dopplerkit.engine.accumulation.broadening import resolution
+from dopplerkit.engine.accumulation.statistics import Categories, Mask, mean_and_variance
+from dopplerkit.engine.accumulation.tallies import (
+    CATEGORIES,
+    CLUTTER,
+    COUNT,
+    FAST,
+    FIRST_SLOW,
+    SNR,
+    SNR_SQUARE,
+    SQUARE,
+    Floats,
+)
+from dopplerkit.engine.cleaning.settings import Cleaning
 from dopplerkit.profile.schema import Profile
 from dopplerkit.quality import NOT_WIND, Quality
 
-SHELF_DB, LOWEST_DB = 4.0, -24.0
+CATEGORY_DB, LOWEST_DB = 4.0, -24.0
 REACH_SIGMAS = 3.8  # the wind is this far below its mean in 1 ray of 14,000
 SOLID_DB = 6.0  # a solid body's line is stronger than the wind's by at least so much
 USUAL_SHARE = 0.1  # blades pass: they leave at least this share of the rays to the wind
@@ -31,18 +40,16 @@ def slow_speed(cleaning: Cleaning) -> float:
     return cleaning.slow * abs(cleaning.search.velocity_step)
 
 
-def shelves_of(
+def categories_of(
     velocity: Values, snr: Values, quality: NDArray[np.uint16], cleaning: Cleaning
 ) -> NDArray[np.int8]:
-    shelf = np.full(velocity.shape, kept.FAST, np.int8)
-    if cleaning.search.circular:
-        shelf[velocity < 0] = kept.FAST_NEGATIVE
-    slow = np.flatnonzero(np.abs(velocity) <= slow_speed(cleaning))
-    strength = np.nan_to_num(kept.FIRST_SLOW + (snr.take(slow) - LOWEST_DB) / SHELF_DB)
-    shelf.put(slow, np.clip(strength, kept.FIRST_SLOW, kept.SHELVES - 1).astype(np.int8))
-    lost = np.flatnonzero((quality & int(NOT_WIND) != 0) | np.isnan(velocity))
-    shelf.put(lost, np.where(quality.take(lost) & BLOCKING, kept.CLUTTER, kept.EMPTY))
-    return shelf
+    """Masks are multiplied in: choosing by them would cost a branch a ray."""
+    strength = np.fmin(np.fmax((snr - LOWEST_DB) / CATEGORY_DB, 0), CATEGORIES - 1 - FIRST_SLOW)
+    fast = FAST + (cleaning.search.circular & (velocity < 0)).view(np.int8)
+    slow = np.abs(velocity) <= slow_speed(cleaning)
+    category = fast + slow * (FIRST_SLOW + strength.astype(np.int8) - fast)
+    lost = (quality & int(NOT_WIND) != 0) | np.isnan(velocity)
+    return category * ~lost + np.int8(CLUTTER) * (lost & (quality & BLOCKING != 0))  # else EMPTY
 
 
 def without_doubtful(
@@ -57,30 +64,32 @@ def without_doubtful(
     return quality | flags.astype(np.uint16)
 
 
-def slow_wind(shelves: Shelves, cleaning: Cleaning, profile: Profile) -> Mask:
+def slow_wind(categories: Categories, cleaning: Cleaning, profile: Profile) -> Mask:
     """The slow rows that are wind."""
-    count = shelves.sums[:, COUNT]
-    snr = shelves.tallies.totals[:, kept.SNR] / count
+    count = categories.sums[:, COUNT]
+    snr = categories.tallies.totals[:, SNR] / count
     band = abs(cleaning.search.velocity_step) * profile.bins
     solid = snr > 10 * np.log10(cleaning.solid * resolution(profile) / band)
-    still = solid & (shelves.sums[:, SQUARE] / count < STILL_M_S**2)
-    alike = shelves.slow & ~still & ~(snr > _strongest_wind(shelves, snr)[shelves.gate])
+    still = solid & (categories.sums[:, SQUARE] / count < STILL_M_S**2)
+    alike = categories.slow & ~still & ~(snr > _strongest_wind(categories, snr)[categories.gate])
 
-    fast, slow = (shelves.total(shelves.sums, rows) for rows in (shelves.fast, alike))
+    fast, slow = (categories.total(categories.sums, rows) for rows in (categories.fast, alike))
     mean, variance = mean_and_variance(fast)
     reached = np.abs(mean - mean_and_variance(slow)[0]) < REACH_SIGMAS * np.sqrt(variance)
-    return alike & (reached | (slow[:, COUNT] > fast[:, COUNT]))[shelves.ensemble]
+    return alike & (reached | (slow[:, COUNT] > fast[:, COUNT]))[categories.ensemble]
 
 
-def _strongest_wind(shelves: Shelves, snr: Floats) -> Floats:
+def _strongest_wind(categories: Categories, snr: Floats) -> Floats:
     """For each gate, the SNR above which a slow line is a solid body."""
-    count, limits = shelves.sums[:, COUNT], np.full(shelves.gate.max() + 1, np.inf)
-    for gate in np.unique(shelves.gate[shelves.slow]):
-        fast, slow = (rows & (shelves.gate == gate) for rows in (shelves.fast, shelves.slow))
+    count, limits = categories.sums[:, COUNT], np.full(categories.gate.max() + 1, np.inf)
+    for gate in np.unique(categories.gate[categories.slow]):
+        fast, slow = (
+            rows & (categories.gate == gate) for rows in (categories.fast, categories.slow)
+        )
         if count[fast].sum() >= USUAL_SHARE * count[fast | slow].sum():
-            means = shelves.tallies.totals[fast].sum(axis=0) / count[fast].sum()
-            usual = means[kept.SNR]
-            spread = np.sqrt(np.maximum(means[kept.SNR_SQUARE] - usual**2, 0))
+            means = categories.tallies.totals[fast].sum(axis=0) / count[fast].sum()
+            usual = means[SNR]
+            spread = np.sqrt(np.maximum(means[SNR_SQUARE] - usual**2, 0))
         else:
             weak, usual = np.quantile(
                 snr[slow], [USUAL_SHARE, 0.4], weights=count[slow], method="inverted_cdf"

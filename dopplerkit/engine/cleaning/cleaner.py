@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dopplerkit.engine.backends.protocol import Array, Backend, Results, joined
-from dopplerkit.engine.background import background_shape
-from dopplerkit.engine.cleaning import Cleaning
-from dopplerkit.engine.devices import on_host
+from dopplerkit.engine.background.shape import background_shape, is_auto
+from dopplerkit.engine.cleaning.settings import Bridges, Cleaning
+from dopplerkit.engine.devices import beside, on_host
 from dopplerkit.errors import InputError
 from dopplerkit.profile.schema import Profile
+from dopplerkit.quality import Quality
 
-AUTO = "auto"
 SURVEY_RAYS = 1024
 SURVEY_BINS = 2**21
 
@@ -23,20 +23,22 @@ def survey_rays(profile: Profile) -> int:
     return int(np.clip(SURVEY_BINS // np.prod(profile.spectrum_shape), 16, SURVEY_RAYS))
 
 
-def is_auto(background: Any) -> bool:
-    return isinstance(background, str) and background == AUTO
-
-
 class Cleaner:
     def __init__(
         self, profile: Profile, backend: Backend, cleaning: Cleaning, background: Any = None
     ) -> None:
         self._profile, self._backend = profile, backend
-        self._flat = self._cleaning = cleaning
+        self._flat = self._cleaning = self._last = cleaning
         self.background: NDArray[np.float64] | None = None
         self._seen: list[NDArray[np.float32]] | None = [] if is_auto(background) else None
         if background is not None and not is_auto(background):
             self._use(background)
+
+    @property
+    def bridges(self) -> Bridges:
+        """The interference in the last background used."""
+        gates = enumerate(self._last.bridges.tolist())
+        return {(gate, first, stop) for gate, runs in gates for first, stop in runs if stop}
 
     def __call__(self, spectra: Array, background: Any = None, *, lines: bool = False) -> Results:
         """Of (ray, gate, bin) spectra. An ``auto`` that is not yet learnt is found in them."""
@@ -45,19 +47,25 @@ class Cleaner:
             background = self._found([on_host(spectra[picks.astype(int)])])
             background = background.reshape(self._profile.spectrum_shape)
         if background is None:
-            return self._backend.clean(spectra, self._cleaning, lines=lines)
+            return self._clean(spectra, self._cleaning, lines)
         by_ray = self._by_ray(background, len(spectra))
         changes = np.flatnonzero((by_ray[1:] != by_ray[:-1]).any(axis=(1, 2))) + 1
         return joined(
             [
-                self._backend.clean(
-                    spectra[first:stop], self._flat.over(by_ray[first], self._profile), lines=lines
+                self._clean(
+                    spectra[first:stop], self._flat.over(by_ray[first], self._profile), lines
                 )
                 for first, stop in pairwise([0, *changes, len(spectra)])
             ]
         )
 
-    def live(self, spectra: Array) -> Results:
+    def live(self, plain: Results, *, keep_spectra: bool) -> Results:
+        """Of pushed rays, whose plain results hold their spectra and say which were clipped."""
+        estimates, quality, _ = self._learning(plain.spectra)
+        flags = on_host(quality) | on_host(plain.quality) & np.uint16(Quality.CLIPPED)
+        return Results(estimates, beside(flags, quality), plain.spectra if keep_spectra else None)
+
+    def _learning(self, spectra: Array) -> Results:
         """An ``auto`` background is learnt from the first rays, and holds from the next one on."""
         if self._seen is None:
             return self(spectra)
@@ -70,12 +78,18 @@ class Cleaner:
             parts.append(self(spectra[lacking:]))
         return joined(parts)
 
+    def _clean(self, spectra: Array, cleaning: Cleaning, lines: bool) -> Results:
+        self._last = cleaning
+        return self._backend.clean(spectra, cleaning, lines=lines)
+
     def _use(self, background: Any) -> None:
         self.background, self._seen = background_shape(background, self._profile), None
         self._cleaning = self._flat.over(self.background, self._profile)
 
     def _found(self, spectra: list[NDArray[np.float32]]) -> NDArray[np.float64]:
-        from dopplerkit.engine.survey import find_background  # SciPy's filters load slowly
+        from dopplerkit.engine.background.survey import (
+            find_background,
+        )  # SciPy's filters load slowly
 
         return find_background(np.concatenate(spectra), self._profile)
 

@@ -1,12 +1,15 @@
 """What an accumulator keeps of one period: sums that merge, whatever their order.
 
-There is a row for each cell, gate and shelf that has had a ray; ``shelving`` says what shelves are.
+There is a row for each cell, gate and category of line that has had a ray. ``light_wind`` sorts
+lines into categories.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dopplerkit.engine.cleaning.settings import Bridges
 from dopplerkit.errors import InputError
+from dopplerkit.jit import kernel
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -14,22 +17,24 @@ Integers = NDArray[np.int64]
 # The columns of a row's series in time, and of its totals.
 COUNT, VELOCITY, SQUARE, WIDTH_SQUARE = range(SERIES := 4)
 SNR, SNR_SQUARE, BEAM, TOTALS = 0, 1, 2, 5
-# Shelves. Fast lines of an I/Q band are kept apart by sign, in case they wrap round its edge.
+# Categories. Fast lines of an I/Q band are kept apart by sign, in case they wrap round its edge.
 EMPTY, CLUTTER, FAST, FAST_NEGATIVE, FIRST_SLOW = range(5)
-SHELVES = 20
+CATEGORIES = 20
 BLOCKS = 64  # of time, each twice as long whenever the rays outgrow them
 MAX_BYTES = 2**32
 
 
 class Tallies:
-    """A row's key is (cell · gates + gate) · SHELVES + shelf."""
+    """A row's key is (cell · gates + gate) · CATEGORIES + category."""
 
     def __init__(self, bins: int) -> None:
         self.keys = np.empty(0, np.int64)
+        self._order = np.empty(0, np.int64)  # sorts the keys
         self.series = np.zeros((0, SERIES, BLOCKS))
         self.totals = np.zeros((0, TOTALS))
         self.spectra = np.zeros((0, bins))
         self.plain = False  # whether the widths are the plain estimator's
+        self.bridges: Bridges = set()
         self._level = 0  # a block lasts 2**level nanoseconds
         self._ends: tuple[int, int] | None = None  # the first and the last time
 
@@ -43,24 +48,24 @@ class Tallies:
         return 8 * (SERIES * BLOCKS + TOTALS + self.bins)
 
     def cells(self, gates: int) -> Integers:
-        return np.unique(self.keys // (gates * SHELVES))
+        return np.unique(self.keys // (gates * CATEGORIES))
 
     def add(
-        self, time: Integers, cell: Integers, beam: Floats | None, shelf: NDArray, *found: NDArray
+        self,
+        time: Integers,
+        cell: Integers,
+        beam: Floats | None,
+        category: NDArray,
+        *found: NDArray,
     ) -> Integers:
         """Count (ray, gate) velocities, widths and SNRs in, and give their rows."""
-        gates = shelf.shape[1]
-        keys, index = _distinct((cell[:, None] * gates + np.arange(gates)) * SHELVES + shelf)
-        rows = self._rows(keys)[index]
-        velocity, width, snr = (values.astype(np.float64).ravel() for values in found)
-        for values in (velocity, width, snr):
-            values[shelf.ravel() < FAST] = 0
-        at = (rows * (SERIES * BLOCKS) + self._blocks(time)[:, None]).ravel()
-        for column, values in enumerate((np.ones_like(velocity), velocity, velocity**2, width**2)):
-            np.add.at(self.series.reshape(-1)[column * BLOCKS :], at, values)
-        directions = () if beam is None else np.repeat(np.nan_to_num(beam.T), gates, axis=1)
-        for column, values in enumerate((snr, snr**2, *directions)):
-            np.add.at(self.totals[:, column], rows.ravel(), values)
+        gates = category.shape[1]
+        keys, index = _distinct((cell[:, None] * gates + np.arange(gates)) * CATEGORIES + category)
+        rows = np.ascontiguousarray(self._rows(keys)[index].reshape(category.shape))
+        velocity, width, snr = (np.ascontiguousarray(values, np.float64) for values in found)
+        beams = np.zeros((0, 3)) if beam is None else np.nan_to_num(beam).copy("C")
+        is_line, blocks = np.ascontiguousarray(category >= FAST), self._blocks(time)
+        _count_in(rows, blocks, is_line, velocity, width, snr, beams, self.series, self.totals)
         return rows
 
     def forget_spectra(self) -> None:
@@ -68,12 +73,15 @@ class Tallies:
 
     def _rows(self, keys: Integers) -> Integers:
         """The row of each of these distinct keys. New ones get empty rows."""
-        new = keys[~np.isin(keys, self.keys, assume_unique=True)]
-        if len(new):
-            self.keys = np.concatenate([self.keys, new])
-            self._make_room(len(self.keys))
-        order = np.argsort(self.keys)
-        return order[np.searchsorted(self.keys, keys, sorter=order)]
+        places = np.searchsorted(self.keys, keys, sorter=self._order)
+        known = places < len(self.keys)
+        known[known] = self.keys[self._order[places[known]]] == keys[known]
+        if known.all():
+            return self._order[places]
+        self.keys = np.concatenate([self.keys, keys[~known]])
+        self._order = np.argsort(self.keys, kind="stable")
+        self._make_room(len(self.keys))
+        return self._rows(keys)
 
     def _blocks(self, time: Integers) -> Integers:
         """The block of each time, which counts nanoseconds from the period's start."""
@@ -85,6 +93,7 @@ class Tallies:
             return
         self._cover(*other._ends)
         self.plain |= other.plain
+        self.bridges |= other.bridges
         rows, used = self._rows(other.keys), len(other.keys)
         self.series[rows] += other._regrouped(self._level, self._first_block)[:used]
         self.totals[rows] += other.totals[:used]
@@ -145,6 +154,31 @@ class Tallies:
             new = np.zeros((rows + rows // 2, *old.shape[1:]))
             new[: len(old)] = old
             setattr(self, name, new)
+
+
+@kernel
+def _count_in(
+    rows: Integers,
+    blocks: Integers,
+    is_line: NDArray[np.bool_],
+    velocity: Floats,
+    width: Floats,
+    snr: Floats,
+    beams: Floats,
+    series: Floats,
+    totals: Floats,
+) -> None:
+    for ray, gate in np.ndindex(rows.shape):
+        row, block = rows[ray, gate], blocks[ray]
+        series[row, COUNT, block] += 1
+        for axis in range(3 if len(beams) else 0):
+            totals[row, BEAM + axis] += beams[ray, axis]
+        if is_line[ray, gate]:
+            series[row, VELOCITY, block] += velocity[ray, gate]
+            series[row, SQUARE, block] += velocity[ray, gate] ** 2
+            series[row, WIDTH_SQUARE, block] += width[ray, gate] ** 2
+            totals[row, SNR] += snr[ray, gate]
+            totals[row, SNR_SQUARE] += snr[ray, gate] ** 2
 
 
 def _distinct(keys: Integers) -> tuple[Integers, Integers]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from dopplerkit.engine.background import background_shape, tone_reach, tones
+from dopplerkit.engine.background.shape import background_shape, tone_reach, tones
 from dopplerkit.engine.search import Search
 from dopplerkit.profile.schema import Profile
 
@@ -22,6 +22,8 @@ SKIRT_SHARE = 0.03
 BLADE_M_S = 4.0
 REST_M_S = 0.3
 BLADE_DB, TARGET_DB = 17.0, 25.0
+
+Bridges = set[tuple[int, int, int]]  # gate, first bin, and one past the last
 
 
 class Cleaning(NamedTuple):
@@ -52,7 +54,6 @@ class Cleaning(NamedTuple):
             )
         step = abs(search.velocity_step)
         blades = blade_speed(profile)
-        solid_db = BLADE_DB if blades else TARGET_DB
         padding = profile.spectrum.fft_size / profile.window_length
         return cls(
             search=search,
@@ -61,7 +62,7 @@ class Cleaning(NamedTuple):
             zero=-search.first_velocity / search.velocity_step,
             slow=max(max(blades, REST_M_S) / step, 1.0),
             rest=max(REST_M_S / step, 1.0),
-            solid=10 ** ((solid_db if settings.solid_db is None else settings.solid_db) / 10),
+            solid=solid_height(profile),
             sidelobe=padding**2 * (0.3 if search.leakage else 0.01),
             tone_reach=0 if profile.pulse else tone_reach(profile),
             fastest_wins=settings.wins == "fastest",
@@ -88,6 +89,13 @@ def blade_speed(profile: Profile) -> float:
     if profile.cleaning.blade_m_s is not None:
         return profile.cleaning.blade_m_s
     return 0.0 if profile.pulse or profile.frame == "earth" else BLADE_M_S
+
+
+def solid_height(profile: Profile) -> float:
+    """Over the floor."""
+    if (solid_db := profile.cleaning.solid_db) is None:
+        solid_db = BLADE_DB if blade_speed(profile) else TARGET_DB
+    return 10 ** (solid_db / 10)
 
 
 def _strict_search(profile: Profile) -> Search:

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from dopplerkit.engine.background import TONE_HEIGHT, Floats, opened, tone_reach, tones
-from dopplerkit.engine.cleaning import Cleaning
-from dopplerkit.engine.quiet_bins import FEWEST_RAYS, WIND_SHARE, floor_under, runs
-from dopplerkit.engine.smoothing import Mask
+from dopplerkit.engine.background.floor import FEWEST_RAYS, WIND_SHARE, floor_under, runs
+from dopplerkit.engine.background.shape import TONE_HEIGHT, Floats, opened, tone_reach, tones
+from dopplerkit.engine.background.smoothing import Mask
+from dopplerkit.engine.cleaning.settings import Cleaning
 from dopplerkit.errors import warn
 from dopplerkit.profile.schema import Profile
 
@@ -27,6 +27,7 @@ class Found(NamedTuple):
     wind_moves: bool = False
     has_line: bool = True
     doubtful: tuple[int, ...] = ()  # bins of tones that were left in, as they may be the wind
+    ripples: bool = False
 
 
 def noise_background(spectra: NDArray[np.float32]) -> Floats:
@@ -55,6 +56,11 @@ def find_background(spectra: NDArray[np.float32], profile: Profile) -> Floats:
             f"the only steady line is as narrow as interference ({speeds} m/s), and is taken for "
             f"wind; if it is not, give a background file or moments.ignore_m_s"
         )
+    if any(gate.ripples for gate in found):
+        warn(
+            "the noise floor ripples, and the wind never leaves part of it, so widths and "
+            "variances may be wrong; give a background file"
+        )
     return shapes
 
 
@@ -76,7 +82,8 @@ def _survey_gates(spectra: NDArray[np.floating], profile: Profile) -> tuple[Floa
     if moves.any():  # those gates have shown what is background in the others
         shared = np.median(shapes[moves], axis=0)
         for gate in np.flatnonzero(~moves):
-            shapes[gate] = shared * _survey(by_gate[gate] / shared, profile, cleaning).shape
+            found[gate] = _survey(by_gate[gate] / shared, profile, cleaning)
+            shapes[gate] = shared * found[gate].shape
     return shapes, found
 
 
@@ -105,18 +112,18 @@ def _survey(spectra: NDArray[np.floating], profile: Profile, cleaning: Cleaning)
     rest = live[~in_tone]
     if len(rest) < FEWEST_BINS:
         return flat
-    floor, moves, heights = floor_under(rows[:, ~in_tone], rest, profile, cleaning)
+    floor, heights, moves, ripples = floor_under(rows[:, ~in_tone], rest, profile, cleaning)
     shape = np.interp(bins, rest, floor)
     if not in_tone.any():
-        return Found(shape, moves, bool(heights.any(axis=1).mean() >= WIND_SHARE))
+        return Found(shape, moves, bool(heights.any(axis=1).mean() >= WIND_SHARE), ripples=ripples)
     under = np.interp(live, rest, low[~in_tone])
     distance = ndimage.distance_transform_cdt(~in_tone)[~in_tone]
     sidelobes = cleaning.sidelobe * (low / under - 1).max() / distance**2
     apart = (distance > tone_reach(profile)) & (heights > sidelobes)
     if apart.any(axis=1).mean() >= WIND_SHARE:  # there is another line to be the wind
         shape[live] *= np.maximum(low / under, 1)
-        return Found(shape, moves)
-    floor, moves, _ = floor_under(rows, live, profile, cleaning, keep=in_tone)
+        return Found(shape, moves, ripples=ripples)
+    floor, _, moves, _ = floor_under(rows, live, profile, cleaning, keep=in_tone)
     doubtful = tuple(live[run][low[run].argmax()] for run in runs(in_tone))
     return Found(np.interp(bins, live, floor), moves, doubtful=doubtful)
 

@@ -9,12 +9,13 @@ import numpy as np
 import xarray as xr
 
 from dopplerkit.datasets import is_wind
-from dopplerkit.engine.cleaner import is_auto
+from dopplerkit.engine.accumulation.spectra import Machine, SpectrumAccumulator
+from dopplerkit.engine.accumulation.velocities import Rays, VelocityAccumulator
+from dopplerkit.engine.background.shape import is_auto
 from dopplerkit.engine.engine import thread_count
-from dopplerkit.engine.gathering.periodic import Periodic, Rays
-from dopplerkit.engine.gathering.spectral import Machine, Spectral
 from dopplerkit.ensembles.cells import NO_CELL, check_cell_size
 from dopplerkit.ensembles.dataset import LINES, SPECTRA, VELOCITIES, Shape
+from dopplerkit.ensembles.reports import warn_if_wind_was_cut
 from dopplerkit.errors import InputError, check_choice, warn
 from dopplerkit.formats.reader import blaming
 from dopplerkit.periods import parse_period
@@ -29,7 +30,7 @@ OF_A_LINE = ("velocity_centroid", "spectral_width", "snr", "quality")
 
 
 @dataclass(frozen=True, eq=False)
-class Gathering:
+class EnsembleJob:
     """The settings of ``ensemble`` that a worker needs, checked."""
 
     rays: Recipe
@@ -45,10 +46,10 @@ class Gathering:
         if self.recipe == PUBLISHED and not self.clean:
             raise InputError(f"--recipe {PUBLISHED} is a way to clean, and --no-clean forbids that")
 
-    def gatherer(self, shape: Shape) -> Periodic:
+    def accumulator(self, shape: Shape) -> VelocityAccumulator:
         if shape.holds == VELOCITIES or shape.profile is None:
-            return Periodic(self.period, len(shape.gates) if shape.gates else None)
-        kind = Spectral
+            return VelocityAccumulator(self.period, len(shape.gates) if shape.gates else None)
+        kind = SpectrumAccumulator
         if self.recipe == PUBLISHED:
             from dopplerkit.ensembles.published import Published
 
@@ -58,7 +59,7 @@ class Gathering:
         return kind(shape.profile, self.period, machine, clean=self.clean)
 
 
-def gather(job: Gathering, portion: Portion) -> Iterator[Any]:
+def accumulate(job: EnsembleJob, portion: Portion) -> Iterator[Any]:
     """The rays' ``Shape``, then the start and the tallies of each period that they pass."""
     pieces = ray_pieces(job.rays, portion)
     first = next(pieces)
@@ -70,18 +71,18 @@ def gather(job: Gathering, portion: Portion) -> Iterator[Any]:
             f"{portion.path}: has no spectra for --background or --recipe to work on; "
             f"give the raw data, or 'process' it with --spectra"
         )
-    gatherer = job.gatherer(shape)
-    if isinstance(gatherer, Spectral) and shape.holds == SPECTRA:
-        gatherer.background = _background(job, portion, own="background" in first.variables)
+    accumulator = job.accumulator(shape)
+    if isinstance(accumulator, SpectrumAccumulator) and shape.holds == SPECTRA:
+        accumulator.background = _background(job, portion, own="background" in first.variables)
     for rays in chain([first], pieces):
         with blaming(portion.path):
-            reached = _add(gatherer, rays, shape, portion.path)
+            reached = _add(accumulator, rays, shape, portion.path)
         if reached is not None:
-            yield from gatherer.take(reached).items()
-    yield from gatherer.take(None).items()
+            yield from accumulator.take(reached).items()
+    yield from accumulator.take(None).items()
 
 
-def _background(job: Gathering, portion: Portion, *, own: bool) -> Any:
+def _background(job: EnsembleJob, portion: Portion, *, own: bool) -> Any:
     with open_capture(job.rays, portion) as capture, blaming(portion.path):
         assert not isinstance(capture, xr.Dataset)
         if job.recipe != PUBLISHED:
@@ -94,7 +95,7 @@ def _background(job: Gathering, portion: Portion, *, own: bool) -> Any:
         return Calibration.of(stretches, capture.profile, given)
 
 
-def _add(gatherer: Periodic, rays: xr.Dataset, shape: Shape, origin: object) -> Any:
+def _add(accumulator: VelocityAccumulator, rays: xr.Dataset, shape: Shape, origin: object) -> Any:
     """Gives the time of the last ray, or None if no ray could be placed."""
     beams = shape.cells.beams(rays)
     labels, time = shape.cells.labels(rays, beams), rays["time"].values
@@ -105,15 +106,19 @@ def _add(gatherer: Periodic, rays: xr.Dataset, shape: Shape, origin: object) -> 
     if not len(time):
         return None
     where = Rays.of(len(time), time, labels, beams)
-    if not isinstance(gatherer, Spectral):
+    if not isinstance(accumulator, SpectrumAccumulator):
         velocity = rays["radial_velocity"].where(is_wind(rays)).transpose("time", ...)
         snr = rays["snr"].broadcast_like(velocity).values if "snr" in rays else np.nan
-        gatherer.add_velocities(where, velocity.values, snr)
+        accumulator.add_velocities(where, velocity.values, snr)
     elif shape.holds == LINES:
         found = (rays[name].values for name in OF_A_LINE)
-        gatherer.add_estimates(where, *found, cleaned="velocity_uncleaned" in rays)
+        if cleaned := "velocity_uncleaned" in rays:
+            warn_if_wind_was_cut(rays)
+        accumulator.add_estimates(where, *found, cleaned=cleaned)
     else:
-        gatherer.add_spectra(_usable(rays), time, labels, beams, _own_background(rays, gatherer))
+        accumulator.add_spectra(
+            _usable(rays), time, labels, beams, _own_background(rays, accumulator)
+        )
     return time[-1]
 
 
@@ -124,8 +129,8 @@ def _usable(rays: xr.Dataset) -> Any:
     return np.where(rejected[..., None], np.nan, spectra) if rejected.any() else spectra
 
 
-def _own_background(rays: xr.Dataset, gatherer: Spectral) -> Any:
-    if gatherer.background is not None or "background" not in rays.variables:
+def _own_background(rays: xr.Dataset, accumulator: SpectrumAccumulator) -> Any:
+    if accumulator.background is not None or "background" not in rays.variables:
         return None
     return (
         rays["background"].broadcast_like(rays["spectrum"]).transpose(*rays["spectrum"].dims).values

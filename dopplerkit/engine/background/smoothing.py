@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solveh_banded
 
-from dopplerkit.engine.background import Floats
+from dopplerkit.engine.background.shape import Floats
 
 Mask = NDArray[np.bool_]
 Bins = NDArray[np.int64]
@@ -14,13 +14,14 @@ FEWEST_RAYS = 8
 LEAST_DOUBT = 5e-4  # of a bin's level, however many spectra show it
 SLACK = 1.15  # the variance is itself an estimate, and a low one from few rays
 OVERSHOOT = 0.03  # in a gap the floor strays no further from the levels at its ends
+SOFTER = 4.0  # the stiffest curve that fits on the whole still cuts the corners
 STIFFNESSES = 10.0 ** np.arange(8, -4.1, -0.5)
 
 
 def smooth_floor(
     rows: Floats, quiet: Mask, bins: Bins, guess: Floats, doubt: Floats | float = 0.0
 ) -> Floats:
-    """The stiffest curve that the quiet means scatter round no more than they should.
+    """Nearly the stiffest curve that the quiet means scatter round no more than they should.
 
     ``doubt`` is any further uncertainty of those means. With too few of them, the guess stands.
     """
@@ -38,10 +39,11 @@ def smooth_floor(
     level[places - places[0]] = np.log(mean[seen])
     allowed = variance.min() * (SLACK * len(places) + 4 * np.sqrt(2 * len(places)))
     fit = np.full(len(level), np.average(level, weights=weights))
-    for stiffness in STIFFNESSES:
-        if weights @ (level - fit) ** 2 <= allowed:
-            break
-        fit = _whittaker(level, weights, stiffness)
+    if weights @ (level - fit) ** 2 > allowed:
+        for stiffness in STIFFNESSES:
+            if weights @ (level - _whittaker(level, weights, stiffness)) ** 2 <= allowed:
+                break
+        fit = _whittaker(level, weights, stiffness / SOFTER)
 
     fit = fit[np.clip(bins, places[0], places[-1]) - places[0]]
     before = fit[seen][np.maximum(np.searchsorted(places, bins, "right") - 1, 0)]

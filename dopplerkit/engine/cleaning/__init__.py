@@ -1,0 +1,1 @@
+"""What steers a backend's cleaning. The method is in ``backends/reference/cleaning.py``."""
