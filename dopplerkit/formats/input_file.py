@@ -111,11 +111,9 @@ class InputFile(ExitStack):
 
     @cached_property
     def _netcdf(self) -> Any:
-        import netCDF4
-
         _ = self._whole_records  # refuses a wild header before the library meets it
         image = _image(self.plain_path) if self.is_hdf5 else None
-        root = self.enter_context(netCDF4.Dataset(self.plain_path, memory=image))
+        root = self.enter_context(_opened(self.plain_path, image))
         self._check_sizes(root)
         return root
 
@@ -135,6 +133,19 @@ class InputFile(ExitStack):
     def _whole_records(self) -> dict[str, slice]:
         """The library reads what a classic file lacks as zeros, without a word."""
         return whole_records(self.plain_path, self) if self.is_classic_netcdf else {}
+
+
+def _opened(path: Path, image: bytes | mmap.mmap | None) -> Any:
+    """A damaged file that opens halfway is abandoned, as the library would crash in closing it."""
+    import netCDF4
+
+    root: Any = netCDF4.Dataset.__new__(netCDF4.Dataset)
+    try:
+        root.__init__(path, memory=image)
+    except Exception:
+        vars(netCDF4.Dataset)["_isopen"].__set__(root, 0)
+        raise
+    return root
 
 
 def _image(path: Path) -> bytes | mmap.mmap | None:

@@ -53,30 +53,31 @@ def binary_samples(
     def pieces(start: int, stop: int | None) -> Iterator[NDArray]:
         with file.open() as stream:
             for span in spans(start, count if stop is None else stop, frame_bytes, WINDOW_BYTES):
-                data = _window(
-                    stream,
-                    offset + span.start * frame_bytes,
-                    offset + span.stop * frame_bytes,
-                    file,
-                )
+                first, end = offset + span.start * frame_bytes, offset + span.stop * frame_bytes
+                _check_length(stream, end, file)
+                data = _window(stream, first, end, file)
                 frames = data.view(sample.dtype).reshape(-1, channels, sample.components)
                 yield np.ascontiguousarray(frames[:, channel]).reshape(-1)
+                _check_length(stream, end, file)  # or mapped pages may have read as zeros
 
     return Samples(pieces, count, sample_type, **stated)
 
 
+def _check_length(stream: BinaryIO, nbytes: int, origin: object) -> None:
+    if os.fstat(stream.fileno()).st_size < nbytes:
+        raise InputError(f"{origin}: became shorter while it was read")
+
+
 def _window(stream: BinaryIO, start: int, stop: int, origin: object) -> NDArray[np.uint8]:
     """Mapped, since one thread copies more slowly than two run the engine."""
-    if os.fstat(stream.fileno()).st_size < stop:
-        raise InputError(f"{origin}: became shorter while it was read")
     if hasattr(os, "posix_fadvise"):  # the disk fetches the next window meanwhile
         os.posix_fadvise(stream.fileno(), stop, stop - start, os.POSIX_FADV_WILLNEED)
     try:
         return _mapped(stream, start, stop)
     except OSError:  # not every file system can map; and if the disk fails, reading says how
         stream.seek(start)
-        if len(data := stream.read(stop - start)) < stop - start:
-            raise InputError(f"{origin}: became shorter while it was read") from None
+        data = stream.read(stop - start)
+        _check_length(stream, stop, origin)
         return np.frombuffer(data, np.uint8)
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import xarray as xr
 
 from dopplerkit.formats.atomic import check_output
-from dopplerkit.formats.joining import concatenate
-from dopplerkit.formats.opening import open_dataset, read_pieces
+from dopplerkit.formats.joining import concatenate, join
+from dopplerkit.formats.opening import read_dataset, read_pieces
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.paths import Paths
 from dopplerkit.formats.writing import time_pieces
@@ -33,19 +33,22 @@ def convert(
     options = ReadOptions.of(profile, overrides, **reading)
     if cfradial and output is not None:
         check_output(output, overwrite=overwrite, suffixes=[".nc"])
-
-    def pieces(campaign: Campaign) -> Iterator[xr.Dataset]:
-        if isinstance(inputs, xr.Dataset):
-            return time_pieces(inputs)
-        if len(paths := campaign.files(inputs)) == 1:
-            return read_pieces(paths[0], options)
-        return time_pieces(open_dataset(paths, profile=options.profile, **reading))
-
     with Campaign(output, overwrite=overwrite) as campaign:
         if not cfradial or output is None:
-            return campaign.deliver(pieces(campaign))
+            return campaign.deliver(converted(inputs, options, campaign))
         from dopplerkit.formats.cfradial_writer import write_cfradial
 
-        rays = concatenate(list(pieces(campaign)))
+        rays = concatenate(list(converted(inputs, options, campaign)))
         write_cfradial(rays, output, overwrite=overwrite)
         return rays
+
+
+def converted(
+    inputs: Paths | xr.Dataset, options: ReadOptions, campaign: Campaign
+) -> Iterator[xr.Dataset]:
+    """One file is read a piece at a time. Several are joined in memory."""
+    if isinstance(inputs, xr.Dataset):
+        return time_pieces(inputs)
+    if len(paths := campaign.files(inputs)) == 1:
+        return read_pieces(paths[0], options)
+    return time_pieces(join([read_dataset(path, options) for path in paths], paths))

@@ -3,6 +3,7 @@
 import os
 import platform
 import warnings
+from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -62,9 +63,9 @@ def info(
     return report
 
 
-def sizes_in_words(dataset: xr.Dataset) -> str:
-    sizes = (f"{dim} ({size:,})" for dim, size in dataset.sizes.items() if dim != "xyz")
-    return ", ".join(sizes) or "no dimension"
+def sizes_in_words(sizes: Mapping[Any, int]) -> str:
+    words = (f"{dim} ({size:,})" for dim, size in sizes.items() if dim != "xyz")
+    return ", ".join(words) or "no dimension"
 
 
 def _installation() -> dict[str, Facts]:
@@ -147,7 +148,7 @@ def _of_spectra(spectra: Spectra) -> Facts:
 
 
 def _of_dataset(dataset: xr.Dataset) -> Facts:
-    facts = {"holds": f"{dataset.attrs.get('kind', 'data')} on {sizes_in_words(dataset)}"}
+    facts = {"holds": f"{dataset.attrs.get('kind', 'data')} on {sizes_in_words(dataset.sizes)}"}
     if "time" in dataset.variables:
         facts |= _time_span(dataset["time"].values)
     for name, unit in SPANS.items():

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from dopplerkit.engine.clock import TimeLike
-from dopplerkit.ensembles.reports import warn_if_mostly_clutter
+from dopplerkit.ensembles.reports import warn_if_mostly_clutter, warn_if_wind_was_cut
 from dopplerkit.errors import InputError
 from dopplerkit.formats.joining import Chain
 from dopplerkit.pipeline.campaign import Campaign
@@ -76,6 +76,7 @@ def processed(inputs: Any, recipe: Recipe, campaign: Campaign) -> Iterator[xr.Da
     for rays in _chained(inputs, recipe, campaign):
         yield rays
         if recipe.clean:
+            warn_if_wind_was_cut(rays)
             found = np.isfinite(rays["radial_velocity"].values)
             wind += int(found.sum())
             clutter += int(np.count_nonzero(rays["quality"].values[~found] & CLUTTER))

@@ -183,3 +183,19 @@ def test_workers_take_the_gpus_in_turn(monkeypatch):
 
     monkeypatch.setattr("dopplerkit.engine.backends.choice.gpu_count", lambda: 2)
     assert [Recipe.of(CW)._device_of(rank) or 0 for rank in range(4)] == [0, 1, 0, 1]
+
+
+def test_the_only_input_is_never_written_over(tmp_path):
+    process(line_spectra([9, 12]), path := tmp_path / "spectra.nc", spectra=True)
+    with pytest.raises(dk.OutputError, match="is also the input"):
+        process(path, path, overwrite=True)
+    assert "spectrum" in dk.open_dataset(path)
+
+
+def test_when_all_files_fail_the_error_is_that_of_one_that_opened(captures):
+    saved(captures / "a_note.txt", "These are captures.\n")
+    with (
+        pytest.warns(dk.DopplerkitWarning, match="a_note.txt"),
+        pytest.raises(dk.InputError, match=r"run_0.bin: has .* fewer than"),
+    ):
+        process(captures, overrides={"spectrum.averages": 1000})

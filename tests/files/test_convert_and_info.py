@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import warnings
 from dataclasses import fields
 
@@ -96,8 +97,49 @@ def test_damage_gives_only_our_errors(name, tmp_path):
             dk.process(path, profile=CW, backend="reference")
 
 
-def test_a_file_that_the_caller_holds_open(data):
+@pytest.mark.parametrize("copied", [2**25, 0], ids=["small", "large"])
+def test_a_file_that_the_caller_holds_open(copied, data, monkeypatch):
+    monkeypatch.setattr("dopplerkit.formats.input_file.COPIED_BYTES", copied)
     path = next((data / "windcube").glob("*dbs*"))
     with netCDF4.Dataset(path) as held:
         assert held["sweep_group_name"][0]
         assert [dk.open_dataset(path).sizes["time"] for _ in range(3)] == [5] * 3
+
+
+def test_files_without_times_are_not_joined(cli, tmp_path):
+    for name in "ab":
+        np.save(tmp_path / f"{name}.npy", line_spectra([9, 12, 15]))
+    run = cli("convert", tmp_path, "-o", tmp_path / "out.nc")
+    assert run.code == 2
+    assert "a.npy: has no times to join it by" in run.err
+
+
+def test_a_ten_minute_table_is_read_in_our_units(cli, tmp_path):
+    table = saved(
+        tmp_path / "a.csv",
+        "Time;Wind speed;Turbulence intensity (%);Power (MW);Note\n"
+        "13.01.2024 00:10;8,5;12;1,5;x\n13.01.2024 00:00;7,5;10;1,25;y\n",
+    )
+    run = cli("convert", table, "-o", tmp_path / "a.nc")
+    assert "only its time, wind_speed, turbulence_intensity, power are read" in run.err
+    read = dk.open_dataset(tmp_path / "a.nc")
+    np.testing.assert_allclose(read.to_array(), [[7.5, 8.5], [0.1, 0.12], [1250, 1500]])
+    assert "ten-minute table" in cli("info", table).out
+
+
+def test_a_file_that_opens_only_halfway_does_not_crash_later(tmp_path):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file["spectrum"], file["time"] = line_spectra([9, 12]), [0.0, 1.0]
+        file["time"].attrs["units"] = "s"
+    content = path.read_bytes()
+    text = content.index(b"GCOL") + 32  # in the heap of strings
+    saved(path, content[:text] + b"-1" + content[text + 1 :])
+    assert "problem" in dk.info(path)[str(path)]
+    gc.collect()
+
+
+def test_bins_labelled_with_text_are_no_velocities():
+    spectra = xr.Dataset({"spectrum": (("time", "bin"), line_spectra([9]))})
+    spectra.coords["velocity"] = ("bin", ["fast"] * 32)
+    rays = dk.process(spectra, profile=CW, backend="reference")
+    np.testing.assert_allclose(rays["radial_velocity"], bin_velocity([9]), atol=0.05)

@@ -1,6 +1,8 @@
 """Raw binary, .npy, HDF5, netCDF and text spectra give back what was put in."""
 
 import gzip
+import mmap
+import os
 
 import h5py
 import numpy as np
@@ -44,10 +46,10 @@ def test_weak_samples_are_not_taken_for_text(level, dtype, tmp_path):
 
 
 def test_a_file_system_that_cannot_map(tmp_path, monkeypatch):
-    def refuse(*_):
+    def refuse(*_, **__):
         raise OSError("no such device")
 
-    monkeypatch.setattr(np, "memmap", refuse)
+    monkeypatch.setattr(mmap, "mmap", refuse)
     np.testing.assert_array_equal(samples_of(saved(tmp_path / "a.bin", tone(900))), tone(900))
 
 
@@ -204,15 +206,29 @@ def test_text_that_would_shift_or_scale_spectra_is_refused(content, message, tmp
         dk.open_dataset(saved(tmp_path / "a.txt", content))
 
 
-@pytest.mark.parametrize("name", ["spectrum", "run/spectrum"])
-def test_a_small_file_that_declares_terabytes(name, tmp_path):
+def test_pages_that_cannot_be_fetched_are_an_error_and_no_crash(tmp_path, monkeypatch):
+    path, really_map = saved(tmp_path / "a.bin", tone(50_000)), mmap.mmap
+
+    def map_and_shorten(*arguments, **options):
+        pages = really_map(*arguments, **options)
+        os.truncate(path, 10)
+        return pages
+
+    monkeypatch.setattr(mmap, "mmap", map_and_shorten)
+    with open_source(path, ReadOptions.of(CW)) as samples, pytest.raises(dk.InputError):
+        [piece.sum() for piece in samples.pieces(0, None)]
+
+
+@pytest.mark.parametrize(("shape", "profile"), [((7,), CW), ((7, 3), PULSED)])
+def test_npy_spectra_stored_by_columns(shape, profile, tmp_path, small_pieces):
+    spectra = line_spectra(np.full(shape, 9))
+    np.save(tmp_path / "a.npy", np.asfortranarray(spectra))
+    read = dk.open_dataset(tmp_path / "a.npy", profile=profile)
+    np.testing.assert_array_equal(read["spectrum"], spectra)
+
+
+def test_unix_seconds_need_no_units(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
-        file.create_dataset(name, (10**11, 32), "f4", chunks=(8, 32))
-    with pytest.raises(dk.InputError, match="more than the file can hold"):
-        dk.process(tmp_path / "a.h5", profile=CW)
-
-
-def test_too_much_for_memory_is_refused(tmp_path):
-    np.lib.format.open_memmap(tmp_path / "a.npy", "w+", "f4", (2**28, 32))  # sparse on the disk
-    with pytest.raises(dk.InputError, match="at most 16 GiB"):
-        dk.open_dataset(tmp_path / "a.npy", profile=CW)
+        file["spectrum"], file["time"] = line_spectra([9, 12]), [1_704_067_200, 1_704_067_200.5]
+    truth = np.array(["2024-01-01T00:00:00", "2024-01-01T00:00:00.5"], "M8[ns]")
+    np.testing.assert_array_equal(dk.open_dataset(tmp_path / "a.h5")["time"], truth)

@@ -188,3 +188,12 @@ def test_parts_load_alone(folder, monkeypatch):
             xr.testing.assert_identical(lazy.isel(time=part).compute(), whole.isel(time=part))
     with pytest.raises(dk.InputError, match="too much to load at once; name some of its files"):
         dk.open_dataset(folder)
+
+
+@pytest.mark.parametrize(("old", "new"), [(b'"quality"', b'"qualitx"'), (b'"<f4"', b'"<V4"')])
+def test_rows_that_do_not_fit_the_profile_are_damage(folder, old, new):
+    record(capture(3), folder)
+    (path,) = folder.glob("*.rays")
+    path.write_bytes(path.read_bytes().replace(old, new, 1))
+    with pytest.raises(dk.InputError, match="header is damaged"):
+        dk.open_dataset(path)

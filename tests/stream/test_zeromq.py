@@ -176,3 +176,9 @@ def test_a_bad_message_costs_no_earlier_ray(folder, last, message):
 def test_tags_of_every_kind_are_passed_over():
     message = memoryview(header(0, VALUES) + b"samples!")
     assert [(at, bytes(data)) for at, data in Unpacker(4).unpack(message)] == [(0, b"samples!")]
+
+
+def test_a_message_past_the_limit_ends_the_connection(folder, monkeypatch):
+    monkeypatch.setattr(zeromq, "MAX_MESSAGE_BYTES", len(capture(3)))
+    with sink(zmq.XPUB, [header(0) + capture(9)]) as url, pytest.raises(dk.InputError):
+        stream(url, folder)

@@ -1,3 +1,4 @@
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Any
 
 import typer
@@ -19,16 +20,24 @@ def convert(
     **reading: Any,
 ) -> None:
     """Write any file that dopplerkit reads as netCDF, CSV or CfRadial."""
-    from dopplerkit.pipeline.convert import convert
+    from dopplerkit.formats.options import ReadOptions
+    from dopplerkit.pipeline.campaign import Campaign
+    from dopplerkit.pipeline.convert import convert, converted
     from dopplerkit.pipeline.info import sizes_in_words
 
-    dataset = convert(
-        inputs,
-        output,
-        cfradial=cfradial,
-        profile=profile,
-        overrides=overrides,
-        overwrite=overwrite,
-        **reading,
-    )
-    summary(f"{output}: {dataset.attrs.get('kind', 'data')} on {sizes_in_words(dataset)}")
+    kind, sizes = "rays", dict[Any, int]()
+
+    def counted(pieces: Iterable[Any]) -> Iterator[Any]:
+        nonlocal kind
+        for piece in pieces:
+            kind, before = piece.attrs.get("kind", "data"), sizes.get("time", 0)
+            sizes.update({dim: n + before * (dim == "time") for dim, n in piece.sizes.items()})
+            yield piece
+
+    reading |= {"profile": profile, "overrides": overrides}
+    if cfradial:
+        sizes.update(convert(inputs, output, cfradial=True, overwrite=overwrite, **reading).sizes)
+    else:  # the function would hold all of a CSV's values, to return them
+        with Campaign(output, overwrite=overwrite) as campaign:
+            campaign.write(counted(converted(inputs, ReadOptions.of(**reading), campaign)))
+    summary(f"{output}: {kind} on {sizes_in_words(sizes)}")

@@ -13,7 +13,9 @@ from dopplerkit.formats.arrays import array_source
 from dopplerkit.formats.input_file import InputFile
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.reader import Reader
-from dopplerkit.formats.sources import Source
+from dopplerkit.formats.sources import Source, spans
+
+SLABS = 32
 
 
 class StoredArray:
@@ -41,6 +43,16 @@ class StoredArray:
             self.shape = (rows, *self.shape[1:])
 
     def __getitem__(self, key: Any) -> np.ndarray:
+        view = self._view(key)
+        if self._order == "C" or view.ndim < 2:
+            return view
+        # These rows lie all over the file, so only a few of their columns are mapped at a time.
+        rows = np.empty(view.shape, self.dtype)
+        for columns in spans(0, view.shape[-1], SLABS, view.shape[-1]):
+            rows[..., columns] = self._view(key)[..., columns]
+        return rows
+
+    def _view(self, key: Any) -> np.ndarray:
         mapped = np.memmap(self._path, self.dtype, "r", self._offset, self.shape, self._order)
         return np.asarray(mapped[key])
 

@@ -9,7 +9,14 @@ import numpy as np
 
 from dopplerkit.errors import InputError
 from dopplerkit.formats.text.decoding import text_blocks
-from dopplerkit.formats.text.layout import SEARCHED_LINES, SPACES, Layout, find_numbers, split
+from dopplerkit.formats.text.layout import (
+    MAX_COLUMNS,
+    SEARCHED_LINES,
+    SPACES,
+    Layout,
+    find_numbers,
+    split,
+)
 from dopplerkit.formats.text.numbers import GROUPED
 from dopplerkit.formats.text.rows import parse_rows
 
@@ -67,7 +74,10 @@ def _below_title(path: Path) -> tuple[Layout, Iterator[bytes]]:
     lines = block.split(b"\n", SEARCHED_LINES)[:SEARCHED_LINES]
     layout = find_numbers([line.decode() for line in lines])
     if layout is None:
-        raise InputError(f"{path}: has no row of numbers in its first {SEARCHED_LINES} lines")
+        raise InputError(
+            f"{path}: has no row of 2 to {MAX_COLUMNS:,} numbers "
+            f"in its first {SEARCHED_LINES} lines"
+        )
     _refuse_grouping_points(path, lines[layout.start : layout.start + SAMPLED_ROWS], layout)
     return layout, chain([block.split(b"\n", layout.start)[-1]], blocks)
 

@@ -67,9 +67,10 @@ def is_timed(piece: xr.Dataset) -> bool:
 def _say_disagreements(piece: xr.Dataset, capture: Capture) -> None:
     if is_timed(piece) and capture.start_time is not None:
         warn(f"{capture.origin}: has a time for each ray, so --start-time is not used")
-    if "velocity" not in piece.variables or piece["velocity"].dims != ("bin",):
+    velocity = piece.variables.get("velocity")
+    if velocity is None or velocity.dims != ("bin",) or velocity.dtype.kind not in "iuf":
         return
-    own, ours = piece["velocity"].values, capture.profile.velocity
+    own, ours = velocity.values, capture.profile.velocity
     if not np.allclose(own, ours, rtol=0, atol=abs(ours[1] - ours[0]) / 100):
         warn(
             f"{capture.origin}: its bins run from {own[0]:.4g} to {own[-1]:.4g} m/s, but "
