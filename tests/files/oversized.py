@@ -131,6 +131,9 @@ case("sizes.MAX_EXPANSION", "of its size")(lambda: dk.open_dataset(declared((2**
 case("sizes.MAX_EXPANSION", "of its size")(lambda: process(long_times()))
 case("sizes.MAX_VALUES_A_BYTE", "can hold")(lambda: process(declared((2**40, 32))))
 case("sizes.MAX_VALUES_A_BYTE", "can hold")(lambda: process(declared((2**40,), name="samples")))
+case("sizes.MAX_EXPANSION", "header is damaged")(
+    lambda: process(saved(Path("a.npy"), b"\x93NUMPY\2\0\xff\xff\xff\x7f{"))
+)
 case("sizes.MAX_CHUNK_BYTES", "chunks of 512 MiB")(lambda: process(chunk_bomb()))
 case("halo_hpl.MAX_GATES", "Number of gates")(
     lambda: dk.open_dataset(

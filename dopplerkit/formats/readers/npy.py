@@ -1,7 +1,7 @@
 """NumPy's ``.npy``: samples, or spectra where the last axis has the profile's bins."""
 
+import io
 import math
-from pathlib import Path
 from tokenize import TokenError
 from typing import Any, Literal
 
@@ -21,9 +21,9 @@ SLABS = 32
 class StoredArray:
     """The array in a file. Each slice is mapped on its own, as mapped pages count as memory."""
 
-    def __init__(self, path: Path, origin: object) -> None:
-        self._path = path
-        with path.open("rb") as stream:
+    def __init__(self, origin: InputFile) -> None:
+        self._path = path = origin.plain_path
+        with io.BytesIO(origin.head) as stream:  # the header may claim to be gigabytes long
             try:
                 is_old = npy.read_magic(stream) == (1, 0)
                 read_header = npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0
@@ -62,7 +62,7 @@ def recognises(file: InputFile) -> bool:
 
 
 def read(file: InputFile, options: ReadOptions) -> Source:
-    return array_source(StoredArray(file.plain_path, file), file, options)
+    return array_source(StoredArray(file), file, options)
 
 
 READER = Reader("NumPy array", recognises, read)
