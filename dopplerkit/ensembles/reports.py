@@ -4,12 +4,14 @@ import numpy as np
 import xarray as xr
 
 from dopplerkit.datasets import profile_of
+from dopplerkit.engine.accumulation.broadening import resolution, window_variance
 from dopplerkit.engine.cleaning.settings import blade_speed, solid_height
 from dopplerkit.errors import warn
 from dopplerkit.formats.writing import time_pieces
 from dopplerkit.quality import Quality
 
 NEAR_BLADES = 1.15  # times their speed
+TONE_VARIANCE = 2.0  # at the most, over the window's own
 LEAST_SHARE, FEWEST_RAYS = 0.01, 5
 
 
@@ -39,6 +41,22 @@ def warn_if_wind_was_cut(rays: xr.Dataset) -> None:
             f"the wind is as strong as a blade, so its rays under {blades:g} m/s were taken for "
             f"blades, and means of the rest are too high; raise cleaning.solid_db, or give "
             f"'ensemble' the spectra"
+        )
+
+
+def warn_if_tones_were_kept(rays: xr.Dataset) -> None:
+    """Of rays that were not cleaned: many lines as narrow as the window's, all at one speed."""
+    profile = profile_of(rays)
+    if profile is None or profile.pulse:
+        return
+    pure = rays["spectral_width"].values ** 2 < TONE_VARIANCE * window_variance(profile)
+    places = np.rint(rays["velocity_centroid"].values[pure] / (resolution(profile) / 20))
+    _, counts = np.unique(places, return_counts=True)
+    # A narrow wind that moves fills many places alike.
+    if pure.any() and counts.max() >= max(FEWEST_RAYS, LEAST_SHARE * pure.size, pure.sum() / 8):
+        warn(
+            "many rays report one steady tone, which may be interference; without their spectra "
+            "they can't be cleaned, so 'process' with --clean or --spectra"
         )
 
 

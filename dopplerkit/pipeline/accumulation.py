@@ -15,7 +15,7 @@ from dopplerkit.engine.background.shape import is_auto
 from dopplerkit.engine.engine import thread_count
 from dopplerkit.ensembles.cells import NO_CELL, check_cell_size
 from dopplerkit.ensembles.dataset import LINES, SPECTRA, VELOCITIES, Shape
-from dopplerkit.ensembles.reports import warn_if_wind_was_cut
+from dopplerkit.ensembles.reports import warn_if_tones_were_kept, warn_if_wind_was_cut
 from dopplerkit.errors import InputError, check_choice, warn
 from dopplerkit.formats.reader import blaming
 from dopplerkit.periods import parse_period
@@ -77,6 +77,10 @@ def accumulate(job: EnsembleJob, portion: Portion) -> Iterator[Any]:
     for rays in chain([first], pieces):
         with blaming(portion.path):
             reached = _add(accumulator, rays, shape, portion.path)
+        if shape.holds == LINES and "velocity_uncleaned" in rays:
+            warn_if_wind_was_cut(rays)
+        elif shape.holds == LINES and job.clean:
+            warn_if_tones_were_kept(rays)
         if reached is not None:
             yield from accumulator.take(reached).items()
     yield from accumulator.take(None).items()
@@ -112,9 +116,7 @@ def _add(accumulator: VelocityAccumulator, rays: xr.Dataset, shape: Shape, origi
         accumulator.add_velocities(where, velocity.values, snr)
     elif shape.holds == LINES:
         found = (rays[name].values for name in OF_A_LINE)
-        if cleaned := "velocity_uncleaned" in rays:
-            warn_if_wind_was_cut(rays)
-        accumulator.add_estimates(where, *found, cleaned=cleaned)
+        accumulator.add_estimates(where, *found, cleaned="velocity_uncleaned" in rays)
     else:
         accumulator.add_spectra(
             _usable(rays), time, labels, beams, _own_background(rays, accumulator)

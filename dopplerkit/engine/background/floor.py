@@ -117,9 +117,10 @@ def _humps(level: Floats, least: float, widest: int, circular: bool) -> Iterator
     """The highest humps that are narrow enough to be a steady wind."""
     padded = np.pad(level, len(level), mode="wrap" if circular else "edge")
     height = level / opened(padded[None], 2 * widest)[0, len(level) : -len(level)] - 1
+    left = height.copy()  # widths go by the whole, or a passband's flanks would look narrow
     for _ in range(MOST_HUMPS):
-        top = np.argmax(height)
-        if height[top] <= least:
+        top = np.argmax(left)
+        if left[top] <= least:
             return
         run = _run_at(height > height[top] / 2, top)
         width = run.stop - run.start
@@ -127,7 +128,7 @@ def _humps(level: Floats, least: float, widest: int, circular: bool) -> Iterator
         whole = slice(max(run.start - margin, 0), run.stop + margin)
         if width <= widest:
             yield Hump(run, whole)
-        height[whole] = 0
+        left[whole] = 0
 
 
 def _with_tails(lines: Mask, above: Mask, reach: int) -> Mask:

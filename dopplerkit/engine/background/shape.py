@@ -14,7 +14,8 @@ from dopplerkit.profile.schema import Profile
 Floats = NDArray[np.float64]
 
 TONE_HEIGHT = 0.25  # the least, as a share of the floor
-SKIRT_HEIGHT = 0.03  # likewise, of the bins beside it that are bridged too
+TONE_SIGMAS = 6.0  # and as a multiple of the scatter of a shape that few spectra gave
+SKIRT_HEIGHT = 0.03  # the least of the bins beside it that are bridged too
 SKIRT_FALL = 0.35  # from one of those to the next; wind under a tone falls more slowly
 TONE_FOOT = 0.2  # at its reach, a tone has fallen below this share of its height
 
@@ -52,10 +53,18 @@ def tones(shape: Floats, profile: Profile) -> NDArray[np.bool_]:
     around = _windows(height, reach)
     smoothed = _windows(height, 1) @ TAPS
     peaks = (smoothed == _windows(smoothed, reach).max(axis=-1)) & (height > TONE_HEIGHT)
+    peaks &= np.log1p(height) > TONE_SIGMAS * _roughness(shape, reach)
     peaks &= around[..., 0] + around[..., -1] < 2 * TONE_FOOT * height
     main_lobe, near = (_windows(peaks, bins - 1).any(axis=-1) for bins in (reach, 2 * reach))
     steep = _windows(whole, reach // 2).min(axis=-1) < SKIRT_FALL * whole
     return (main_lobe | near & steep) & (height > SKIRT_HEIGHT)
+
+
+def _roughness(shape: Floats, lag: int) -> Floats:
+    """(gate, 1): the standard deviation of the bins' logarithms about a smooth curve."""
+    around = _windows(np.log(np.where(shape > 0, shape, 1)), lag)
+    bends = around[..., 0] - 2 * around[..., lag] + around[..., -1]
+    return np.median(np.abs(bends), axis=-1, keepdims=True) / (0.6745 * np.sqrt(6))
 
 
 def _heights(shape: Floats, width: int) -> Floats:

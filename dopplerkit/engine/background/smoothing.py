@@ -13,7 +13,7 @@ FEWEST_BINS = 8
 FEWEST_RAYS = 8
 LEAST_DOUBT = 5e-4  # of a bin's level, however many spectra show it
 SLACK = 1.15  # the variance is itself an estimate, and a low one from few rays
-OVERSHOOT = 0.03  # in a gap the floor strays no further from the levels at its ends
+OVERSHOOT = 0.2  # in a gap the floor strays no further from the levels at its ends
 SOFTER = 4.0  # the stiffest curve that fits on the whole still cuts the corners
 STIFFNESSES = 10.0 ** np.arange(8, -4.1, -0.5)
 
