@@ -117,16 +117,16 @@ def _humps(level: Floats, least: float, widest: int, circular: bool) -> Iterator
     """The highest humps that are narrow enough to be a steady wind."""
     padded = np.pad(level, len(level), mode="wrap" if circular else "edge")
     height = level / opened(padded[None], 2 * widest)[0, len(level) : -len(level)] - 1
-    left = height.copy()  # widths go by the whole, or a passband's flanks would look narrow
+    left = height.copy()
     for _ in range(MOST_HUMPS):
         top = np.argmax(left)
         if left[top] <= least:
             return
-        run = _run_at(height > height[top] / 2, top)
+        run, joined = (_run_at(heights > left[top] / 2, top) for heights in (left, height))
         width = run.stop - run.start
         margin = round(max(HUMP_WIDTHS * width, min(2 * HUMP_WIDTHS * width, widest / 3)))
         whole = slice(max(run.start - margin, 0), run.stop + margin)
-        if width <= widest:
+        if joined.stop - joined.start <= widest:  # else colour, or a passband's flank
             yield Hump(run, whole)
         left[whole] = 0
 
