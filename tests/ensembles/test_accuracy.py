@@ -133,3 +133,16 @@ def test_auto_leaves_a_weak_line_its_long_tails():
         for background in ("auto", np.ones(256))
     )
     assert auto.item() == pytest.approx(flat.item(), rel=0.015)
+
+
+def test_threads_leave_the_bits_alone():
+    spectra = made.scene(5000, blades=0.2)[0]
+
+    def spectrum(threads):
+        accumulator = dk.Accumulator(made.profile(), backend="cpu", threads=threads)
+        accumulator.add_spectra(spectra, np.datetime64(0, "s"), np.arange(5000) % 7)
+        return accumulator.pop()[0].spectrum
+
+    alone = spectrum(1)
+    assert np.isfinite(alone).all()
+    np.testing.assert_array_equal(alone, spectrum(2))

@@ -21,8 +21,10 @@ LEAST_HEIGHT = 0.05  # a line is lost if less than this share of its peak is lef
 FARTHEST = 64  # bins from a bridge; lines that are wider still hardly notice it
 
 
-def allow_for_bridges(fields: dict[str, Floats], bridges: Bridges, search: Search) -> None:
-    """Add the error to the variance's standard error, and warn where it is large."""
+def allow_for_bridges(
+    fields: dict[str, Floats], bridges: Bridges, search: Search, judged: NDArray[np.bool_]
+) -> None:
+    """Add the error to the variance's standard error, and warn if it is large where ``judged``."""
     step, gates = search.velocity_step, len(search.gain)
     mean = (fields["velocity"] - search.first_velocity) / step
     filtered, variance = (
@@ -33,7 +35,7 @@ def allow_for_bridges(fields: dict[str, Floats], bridges: Bridges, search: Searc
         at = slice(gate, None, gates)
         error[at] += _bridging_error((first, stop), mean[at], spread[at], width[at])
     standard = fields["variance_unfiltered_error"]
-    if (np.abs(error) > MOST_ERROR * np.abs(variance)).any():
+    if (np.abs(error) > MOST_ERROR * np.abs(variance))[judged].any():
         warn(
             "interference lies under the wind, and may put its variance off by over "
             f"{MOST_ERROR:.0%}; variance_unfiltered_error allows for that"

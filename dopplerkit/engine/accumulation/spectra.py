@@ -10,8 +10,8 @@ from dopplerkit.engine.accumulation.broadening import Broadening
 from dopplerkit.engine.accumulation.interference import allow_for_bridges
 from dopplerkit.engine.accumulation.light_wind import categories_of, slow_wind, without_doubtful
 from dopplerkit.engine.accumulation.statistics import Categories, velocity_statistics
-from dopplerkit.engine.accumulation.tallies import FAST, Floats, Tallies
-from dopplerkit.engine.accumulation.velocities import Lines, Rays, VelocityAccumulator
+from dopplerkit.engine.accumulation.tallies import COUNT, FAST, Floats, Tallies
+from dopplerkit.engine.accumulation.velocities import MIN_COUNT, Lines, Rays, VelocityAccumulator
 from dopplerkit.engine.arrays import spectra_cube
 from dopplerkit.engine.backends.choice import make_backend
 from dopplerkit.engine.backends.protocol import ESTIMATES, Array, Backend
@@ -132,7 +132,8 @@ class SpectrumAccumulator(VelocityAccumulator):
             fields["velocity"] = search.first_velocity + step * place
         filtered = fields["variance_filtered"]
         if bridges := categories.tallies.bridges:
-            allow_for_bridges(fields, bridges, search)
+            count = categories.total(categories.sums[:, COUNT], wind)
+            allow_for_bridges(fields, bridges, search, judged=count >= MIN_COUNT)
         broadening = self._broadening(categories.tallies)
         in_probe = broadening(fields["variance_unfiltered"] - filtered, fields["snr"])
         return fields | {"variance_unfiltered": np.maximum(filtered + in_probe, 0)}
