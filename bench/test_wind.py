@@ -43,7 +43,7 @@ def lstsq_loop(rays, beams):
 @pytest.mark.parametrize(("rows", "rays_a_second"), [("1 Hz", 1.0), ("a scan a minute", 1 / 12)])
 def test_a_day_of_five_beams(race, figure, tmp_path, rows, rays_a_second):
     path = tmp_path / "day.csv"
-    made.table(nacelle(144, rays_a_second)).round(3).to_csv(path, index=False)
+    made.table(nacelle(144, rays_a_second)).to_csv(path, index=False, float_format="%.3f")
     ours, reading = race(
         lambda: dk.wind(path, **INDUCTION),
         lambda: pd.read_csv(path),
