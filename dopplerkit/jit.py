@@ -1,7 +1,9 @@
 """How our Numba functions are compiled."""
 
+import zlib
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -12,10 +14,18 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     if function is None:
         return partial(kernel, **options)
     jit = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    function.__qualname__ += _stamp(function.__module__.split(".")[1])  # it names the cache's file
     try:
         return jit(cache=True)(function)
     except RuntimeError:  # neither the install nor the user's cache folder is writable
         return jit()(function)
+
+
+@cache
+def _stamp(package: str) -> str:
+    """Changes with any file of a package. Numba watches only a kernel's own, not what it calls."""
+    files = sorted((Path(__file__).parent / package).rglob("*.py"))
+    return f"_{zlib.crc32(repr([file.stat().st_mtime_ns for file in files]).encode()):08x}"
 
 
 def inlined(function: Callable[..., Any]) -> Any:
