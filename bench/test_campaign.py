@@ -2,10 +2,11 @@
 
 import shutil
 import sys
+from functools import partial
 
 import pytest
 
-from bench.commands import capture, peak_megabytes, process, seconds
+from bench.commands import capture, peak_megabytes, process
 
 
 @pytest.fixture
@@ -23,11 +24,11 @@ def copies(tmp_path):
     shutil.rmtree(tmp_path)
 
 
-def test_two_workers_against_one(copies, figure):
+def test_two_workers_against_one(copies, race, figure):
     many, few = copies(320, 400), copies(4, 1)
     process(few)  # the kernels are compiled
-    one, two = (seconds(many, "--workers", count) for count in (1, 2))
-    start_one, start_two = (seconds(few, "--workers", count) for count in (1, 2))
+    runs = [(folder, "--workers", count) for folder in (many, few) for count in (1, 2)]
+    one, two, start_one, start_two = race(*(partial(process, *run) for run in runs), rounds=1)
     figure("campaign of 66 GB: two workers over one", one / two, at_least=1.6)
     figure("the same, less start-up", (one - start_one) / (two - start_two), at_least=1.6)
     figure("start-up with two workers", start_two, unit="s")
