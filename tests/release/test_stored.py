@@ -19,7 +19,7 @@ STORED = {
 
 
 def contents(dataset):
-    """For each variable: its dimensions, how many values it has, and their sum weighted by place."""
+    """For each variable: its dimensions, its count of values, and their sum weighted by place."""
     found = {}
     for name, variable in dataset.variables.items():
         values = variable.values.ravel()
