@@ -66,7 +66,7 @@ def grid(
         wind_direction=wind_direction,
         yaw_misalignment=yaw_misalignment,
     )
-    if not (found["spacing"] < 1).any():
+    if not found["variance"].count():
         warn("the rays lie too far apart for every node: choose a longer --half-wavelength")
     if output is not None:
         write_dataset(found, output, overwrite=overwrite)

@@ -68,6 +68,14 @@ def test_repeating_a_coarse_scan_does_not_resolve_more():
     assert (kept(0.4), kept(1.2)) == (1, 0)
 
 
+def test_nothing_is_extrapolated_far_past_a_scan():
+    positions = np.random.default_rng(0).uniform(0, 6, (40_000, 2))
+    positions = positions[abs(positions[:, 0] - 3) > 1]
+    row = barnes(positions, np.ones(len(positions)), [1, 1]).sel(y=3, x=[1.75, 2, 2.5])
+    assert (row["spacing"] < 1).all()
+    assert row["average"].notnull().values.tolist() == [True, True, False]
+
+
 @pytest.mark.parametrize(("samples", "interval"), [(1, 2.0), (40, 0.1), (300, 1.5)])
 def test_the_error_of_a_mean_of_correlated_samples(samples, interval):
     lags = np.abs(np.subtract.outer(*[np.arange(samples)] * 2))

@@ -51,7 +51,7 @@ def grid(
         **reading,
     )
     shape = " × ".join(f"{size} ({dim})" for dim, size in found["spacing"].sizes.items())
-    kept, reached = int((found["spacing"] < 1).sum()), int((found["count"] > 0).sum())
+    kept, reached = int(found["variance"].count()), int((found["count"] > 0).sum())
     summary(
         f"{output}: {shape} nodes; {kept:,} of the {reached:,} near a ray are sampled well enough\n"
         f"the smallest feature keeps {found.attrs['response_of_mean']:.0%} in the mean, "

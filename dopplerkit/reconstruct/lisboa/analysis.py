@@ -14,6 +14,9 @@ from dopplerkit.reconstruct.lisboa.nodes import Nodes
 SIGMA = 0.25
 LEAST_SIGMA, MOST_SIGMA, MOST_ITERATIONS = 0.05, 0.5, 200
 WANTED_RESPONSE = 0.95
+# Half the mean weight of evenly spread samples. With less, a node lies about a sigma outside them,
+# where the iterations extrapolate wildly.
+LEAST_WEIGHT = {2: 0.11, 3: 0.0675}
 
 
 def response(half_wavelength: ArrayLike, sigma: float = SIGMA, iterations: int = 0) -> Floats:
@@ -40,7 +43,7 @@ def barnes(
     ``half_wavelength`` is the smallest feature to resolve along each axis, and ``sigma`` the width
     of the weights in those units. By default, it iterates until 95% of such a feature is kept.
     Gives ``average``, ``variance``, ``skewness`` and ``kurtosis``, which are NaN where ``spacing``
-    is not below 1, and the ``count`` of samples within reach.
+    is not below 1 or the node lies outside the samples, and the ``count`` of those within reach.
     """
     positions, values = np.asarray(positions, float), np.asarray(values, float)
     dims = len(half_wavelength)
@@ -54,10 +57,12 @@ def barnes(
     nodes = Nodes.round(positions[known], half_wavelength)
     places, values = _in_order(nodes.places(positions[known]), values[known], nodes)
 
-    fields = _moments(nodes, places, values, sigma, iterations)
-    spacing = nodes.spacing(places, sigma)
-    fields = {name: np.where(spacing < 1, field, np.nan) for name, field in fields.items()}
-    fields["count"] = nodes.sums(places, np.ones(len(values)), sigma, even=True).astype(np.int64)
+    ones, spacing = np.ones(len(values)), nodes.spacing(places, sigma)
+    weights, within = nodes.sums(places, ones, sigma), nodes.sums(places, ones, sigma, even=True)
+    kept = (spacing < 1) & (weights >= LEAST_WEIGHT[dims] * within)
+    fields = _moments(nodes, places, values, weights, sigma, iterations)
+    fields = {name: np.where(kept, field, np.nan) for name, field in fields.items()}
+    fields["count"] = within.astype(np.int64)
     fields["spacing"] = np.where(np.isfinite(spacing), spacing, np.nan)
     names = tuple(axes or "xyz"[:dims])
     return xr.Dataset(
@@ -91,9 +96,8 @@ def _in_order(places: Floats, values: Floats, nodes: Nodes) -> tuple[Floats, Flo
 
 @np.errstate(invalid="ignore", divide="ignore")
 def _moments(
-    nodes: Nodes, places: Floats, values: Floats, sigma: float, iterations: int
+    nodes: Nodes, places: Floats, values: Floats, weights: Floats, sigma: float, iterations: int
 ) -> dict[str, Floats]:
-    weights = nodes.sums(places, np.ones(len(values)), sigma)
     mean, residuals = np.zeros(weights.shape), values
     for _ in range(iterations + 1):
         mean += nodes.sums(places, residuals, sigma) / weights
