@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-import time
 
 import numpy as np
 
@@ -30,12 +29,6 @@ def command(*arguments, program=("-m", "dopplerkit"), **options):
 def process(path, *more, **options):
     output = path.with_name("out.nc")
     return command("process", path, *FLAGS, "-o", output, "--overwrite", *more, **options)
-
-
-def seconds(*arguments):
-    start = time.perf_counter()
-    process(*arguments)
-    return time.perf_counter() - start
 
 
 def peak_megabytes(path, *more):

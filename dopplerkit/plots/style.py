@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 INK, MUTED, FAINT = "#1f2933", "#616e7c", "#e4e7eb"
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, PINK, AMBER, SKY = PALETTE = (
+BLUE, ORANGE, GREEN, _, _, SKY = PALETTE = (
     "#0072b2",
     "#d55e00",
     "#009e73",

@@ -4,11 +4,9 @@ Places count nodes from the first. A plane is a volume whose first axis has one 
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dopplerkit.jit import kernel
-
-Floats = NDArray[np.float64]
+from dopplerkit.reconstruct.arrays import Floats
 
 
 @kernel(fastmath=True)

@@ -11,6 +11,7 @@ from dopplerkit.engine.backends.cpu.cleaning import clean_all
 from dopplerkit.engine.backends.cpu.fused import FusedKernel
 from dopplerkit.engine.backends.cpu.library import LibraryKernel
 from dopplerkit.engine.backends.cpu.line import new_room
+from dopplerkit.engine.backends.cpu.memory import Bytes, Flags, Floats
 from dopplerkit.engine.backends.cpu.moments import estimate_all
 from dopplerkit.engine.backends.cpu.sums import NO_RAYS, Sums
 from dopplerkit.engine.backends.cpu.threads import Threads
@@ -21,9 +22,6 @@ from dopplerkit.engine.layout import Layout
 from dopplerkit.engine.search import Search
 from dopplerkit.jit import compiled_for
 
-Bytes = NDArray[np.uint8]
-Floats = NDArray[np.float32]
-Flags = NDArray[np.uint16]
 # The least work that pays for waking a thread, about 0.1 ms.
 THREAD_POINTS = 2**19
 THREAD_BINS = 2**17

@@ -29,20 +29,19 @@ from dopplerkit.engine.backends.cpu.line import (
 )
 from dopplerkit.engine.backends.cpu.moments import (
     DAMAGED,
-    LINE_FLOATS,
     NO_LINE,
     NO_SIGNAL,
     SIGNED,
-    SPECTRA_AHEAD,
     Central,
     central_moments,
+    fetch_ahead,
     line_moments,
     mean_moments,
     signal_at,
     signal_of,
     touches,
 )
-from dopplerkit.engine.backends.cpu.vectors import LANES, prefetch, store, total, vector, where
+from dopplerkit.engine.backends.cpu.vectors import LANES, store, total, vector, where
 from dopplerkit.engine.cleaning.settings import MOST_BIAS, MOST_CLUTTER, SPAN_SIGMAS, Cleaning
 from dopplerkit.engine.search import Search
 from dopplerkit.jit import inlined, kernel
@@ -65,8 +64,7 @@ def clean_all(
     search, (_, gates, bins) = cleaning.search, spectra.shape
     ray, gate = divmod(first, gates)
     for item in range(first, stop):
-        for k in range(0, bins, LINE_FLOATS):
-            prefetch(spectra, (item + SPECTRA_AHEAD) * bins + k)
+        fetch_ahead(spectra, item, bins)
         if len(lines):
             clear(lines[ray, gate])
         unit = flatten(spectra[ray, gate], search.gain[gate], room, search.circular)

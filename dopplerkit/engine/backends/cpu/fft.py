@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dopplerkit.engine.backends.cpu.memory import Floats
 from dopplerkit.engine.backends.cpu.plan import SPLIT_4, SPLIT_8, SPLIT_8_UNSHIFTED, SQUARE_8
 from dopplerkit.engine.backends.cpu.vectors import (
     LANES,
@@ -18,7 +19,6 @@ from dopplerkit.engine.backends.cpu.vectors import (
 from dopplerkit.jit import inlined
 
 Phasors = Any  # vectors.Phasors, which only Numba knows
-Floats = NDArray[np.float32]
 POINT = 2 * LANES  # floats: a vector of real parts, then one of imaginary parts
 ROOT_HALF = np.sqrt(0.5)
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dopplerkit.engine.backends.cpu.fft import POINT, Floats, transform
-from dopplerkit.engine.backends.cpu.memory import LINE_BYTES, aligned_zeros
+from dopplerkit.engine.backends.cpu.fft import POINT, transform
+from dopplerkit.engine.backends.cpu.memory import LINE_BYTES, Bytes, Flags, Floats, aligned_zeros
 from dopplerkit.engine.backends.cpu.plan import SHORTEST_RUN, SPLIT_8, plan_fft
 from dopplerkit.engine.backends.cpu.sums import CLIPPED, NO_RAYS, Sums, Weights, to_density
 from dopplerkit.engine.backends.cpu.tiles import (
@@ -39,8 +39,6 @@ from dopplerkit.engine.backends.cpu.vectors import (
 from dopplerkit.engine.layout import Layout
 from dopplerkit.jit import compiled_for, inlined, kernel
 
-Bytes = NDArray[np.uint8]
-Flags = NDArray[np.uint16]
 BATCH_RECORDS = 512
 LONGEST_FFT = 2**14  # beyond this, the lanes' points outgrow the cache
 MOST_RAY_POINTS = 2**20

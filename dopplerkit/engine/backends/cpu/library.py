@@ -10,14 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dopplerkit.engine.backends.cpu.memory import aligned_zeros
+from dopplerkit.engine.backends.cpu.memory import Bytes, Flags, Floats, aligned_zeros
 from dopplerkit.engine.backends.cpu.sums import CLIPPED, NO_RAYS, Sums, Weights, to_density
 from dopplerkit.engine.layout import Layout
 from dopplerkit.jit import compiled_for, inlined, kernel
 
-Bytes = NDArray[np.uint8]
-Floats = NDArray[np.float32]
-Flags = NDArray[np.uint16]
 POINTS_AT_ONCE = 2**15
 LIBRARY_LANES = 16  # SciPy takes rows in vectors, and those left over through other code
 MOST_POINTS = 2**20

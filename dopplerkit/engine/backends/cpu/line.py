@@ -7,9 +7,8 @@ holds the spectrum with a band's length to spare on each side: zeros, or for I/Q
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dopplerkit.engine.backends.cpu.memory import aligned_zeros
+from dopplerkit.engine.backends.cpu.memory import Floats, aligned_zeros
 from dopplerkit.engine.backends.cpu.vectors import (
     LANES,
     first_lanes,
@@ -40,7 +39,6 @@ from dopplerkit.engine.search import (
 )
 from dopplerkit.jit import inlined
 
-Floats = NDArray[np.float32]
 Run = tuple[int, int]  # the first place in ``room``, and one past the last
 Found = tuple[bool, int, Run, Run, float, float]  # is a line; top, core, span; floor, scatter
 f32: Any = np.float32  # in a kernel, these are all floats alike

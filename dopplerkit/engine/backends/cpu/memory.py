@@ -1,7 +1,11 @@
-"""Arrays that start at a cache line, so that no vector straddles two."""
+"""The kernels' arrays. Working ones start at a cache line, so that no vector straddles two."""
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+
+Bytes = NDArray[np.uint8]
+Floats = NDArray[np.float32]
+Flags = NDArray[np.uint16]
 
 LINE_BYTES = 64
 

@@ -14,6 +14,7 @@ from dopplerkit.engine.backends.cpu.line import (
     find_line,
     flatten,
 )
+from dopplerkit.engine.backends.cpu.memory import LINE_BYTES
 from dopplerkit.engine.backends.cpu.vectors import (
     LANES,
     highest,
@@ -31,7 +32,7 @@ from dopplerkit.quality import Quality
 
 NO_SIGNAL, DAMAGED = int(Quality.NO_SIGNAL), int(Quality.DAMAGED)
 BAND_EDGE, IGNORED_BAND = int(Quality.BAND_EDGE), int(Quality.IGNORED_BAND)
-LINE_FLOATS = 16  # of a cache line
+LINE_FLOATS = LINE_BYTES // 4
 SPECTRA_AHEAD = 2
 NO_LINE = (f32(np.nan),) * 5
 SIGNED = f32(-np.inf)
@@ -53,8 +54,7 @@ def estimate_all(
     _, gates, bins = spectra.shape
     ray, gate = divmod(first, gates)
     for item in range(first, stop):
-        for k in range(0, bins, LINE_FLOATS):
-            prefetch(spectra, (item + SPECTRA_AHEAD) * bins + k)
+        fetch_ahead(spectra, item, bins)
         unit = flatten(spectra[ray, gate], search.gain[gate], room, search.circular)
         values, flags = NO_LINE, DAMAGED
         floor = f32(np.nan)
@@ -72,6 +72,13 @@ def estimate_all(
         estimates[len(values), ray, gate] = floor * unit
         quality[ray, gate] |= flags
         ray, gate = (ray + 1, 0) if gate + 1 == gates else (ray, gate + 1)
+
+
+@inlined
+def fetch_ahead(spectra: Floats, item: int, bins: int) -> None:
+    """Start to fetch a later spectrum, so that it is in the cache when its turn comes."""
+    for k in range(0, bins, LINE_FLOATS):
+        prefetch(spectra, (item + SPECTRA_AHEAD) * bins + k)
 
 
 @inlined
