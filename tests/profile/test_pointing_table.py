@@ -129,7 +129,7 @@ def test_rays_that_a_series_misses_get_no_beam(aim):
         (table(phi=[1, 2, 3], hot=[1, 2, 3]), {"roll": "phi"}, "unknown column 'hot'"),
         (table(roll=[1, 2, 3]), {"unused": "hot"}, "no column 'hot'"),
         (table(velocity_up=[0, -999, 0]), None, "row 2.*beyond 400 m/s"),
-        (table(**{"velocity_up (ft/s)": [0, 0, 0]}), None, "is in ft/s"),
+        (table(**{"velocity_up (m/min)": [0, 0, 0]}), None, "is in m/min"),
         (table(velocity_up=[0, 0, 0]), None, "scan.frame is 'turbine'"),
         (table(seconds=[0, 1], beam_right=[0, 0], beam_up=[0, 0]), None, "2 rows for 3 rays"),
         ("1 2\n3 4\n5 6", {"roll": 3}, "columns 1 to 2, so none is 3"),

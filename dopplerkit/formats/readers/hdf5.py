@@ -18,10 +18,10 @@ from dopplerkit.formats.reader import Rank, Reader
 from dopplerkit.formats.readers.common.channels import are_iq
 from dopplerkit.formats.readers.common.netcdf import dated, open_group
 from dopplerkit.formats.readers.common.packing import Unpacked, text_of
-from dopplerkit.formats.readers.common.units import FACTORS, in_our_unit
 from dopplerkit.formats.sizes import check_declared, check_memory, check_packed_chunk
 from dopplerkit.formats.sources import Samples, Source, Spectra, dataset_spectra
 from dopplerkit.formats.tables.stamps import ticks_a_second
+from dopplerkit.formats.tables.units import FACTORS, in_our_unit
 from dopplerkit.times import SECONDS_IN, utc_time
 
 SPECTRA_NAMES = ("spectrum", "spectra")

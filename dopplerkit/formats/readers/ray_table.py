@@ -10,10 +10,10 @@ from dopplerkit.formats.input_file import InputFile
 from dopplerkit.formats.options import TABLE_OPTIONS, ReadOptions
 from dopplerkit.formats.reader import Rank, Reader
 from dopplerkit.formats.readers.common.rays import gate_ranges
-from dopplerkit.formats.readers.common.units import FACTORS
 from dopplerkit.formats.tables.headings import key, locate
 from dopplerkit.formats.tables.layout import find_header
 from dopplerkit.formats.tables.table import read_table
+from dopplerkit.formats.tables.units import FACTORS
 from dopplerkit.quality import Quality
 
 REQUIRED = ("time", "azimuth", "elevation", "range", "radial_velocity")

@@ -30,6 +30,7 @@ NAMED_ZONES = {"wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "e
 NAMED_ZONES |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 NAMED_ZONES |= {"awst": 8, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
 
+ZONE_NAME = re.compile(r"(?!UT$)[A-Z]{1,3}T|(?i:local( time)?)")
 SERIAL_DAYS = (30_000, 60_000)  # 1982 to 2064, as a spreadsheet counts
 SERIAL_EPOCH = 25_569
 
@@ -48,8 +49,7 @@ def to_times(cells: pd.Series, date_order: str | None, where: str, unit: str = "
         starts = np.flatnonzero(np.append(True, texts[1:] != texts[:-1]))
         times = to_times(cells.iloc[starts], date_order, where, unit)
         return np.repeat(times, np.diff(starts, append=len(texts)))
-    first, unit = cells.iloc[0].strip(), unit.lower()
-    zone = utc_offset(unit) or 0
+    first, zone, unit = cells.iloc[0].strip(), _heading_zone(unit, where), unit.lower()
     if COMPACT.fullmatch(first):
         cells = cells.str.strip().str.replace(r"^(\d{8})", r"\1T", regex=True)
     elif is_number(first) and not ISO_DATE.match(first):
@@ -71,13 +71,14 @@ def to_times(cells: pd.Series, date_order: str | None, where: str, unit: str = "
 def column_times(column: pd.Series, date_order: str | None, source: str) -> np.ndarray:
     """A DataFrame's times by the same rule: a zone in the heading holds where they state none."""
     unit, times = unit_of(str(column.name)), np.full(len(column), np.datetime64("NaT", "ns"))
+    where = f"{source}, column {column.name!r}"
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         return column.dt.tz_convert(None).to_numpy(times.dtype)
     if column.dtype.kind == "M":
-        return column.to_numpy(times.dtype) - np.timedelta64(utc_offset(unit) or 0, "s")
+        return column.to_numpy(times.dtype) - np.timedelta64(_heading_zone(unit, where), "s")
     if (known := column.notna().to_numpy()).any():
         cells = column.reset_index(drop=True)[known].astype(str)
-        times[known] = to_times(cells, date_order, f"{source}, column {column.name!r}", unit)
+        times[known] = to_times(cells, date_order, where, unit)
     return times
 
 
@@ -89,6 +90,17 @@ def utc_offset(zone: str) -> int | None:
         return None
     sign, hours, minutes = match.groups("0")
     return int(f"{sign}1") * (int(hours) * 3600 + int(minutes) * 60) if int(hours) <= 14 else None
+
+
+def _heading_zone(unit: str, where: str) -> int:
+    """Seconds ahead of UTC, by what a heading has in brackets. That need not be a zone."""
+    offset = utc_offset(unit)
+    if offset is None and ZONE_NAME.fullmatch(unit):
+        warn(
+            f"{where}: the offset of '{unit}' from UTC is not known, so times with no zone of "
+            "their own are taken as UTC; write the offset in the heading, as in (UTC+8)"
+        )
+    return offset or 0
 
 
 def _from_numbers(cells: pd.Series, where: str, unit: str) -> np.ndarray:

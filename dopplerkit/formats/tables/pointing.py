@@ -15,6 +15,7 @@ from dopplerkit.formats.tables.headings import UNIT, key, locate
 from dopplerkit.formats.tables.layout import Layout
 from dopplerkit.formats.tables.matrix import read_matrix
 from dopplerkit.formats.tables.table import find_columns, read_columns
+from dopplerkit.formats.tables.units import SPEED
 from dopplerkit.profile.measured import (
     CLOCKS,
     COLUMNS,
@@ -32,8 +33,7 @@ WITH_UNIT |= {"focus_m": ("focus", "m")}
 NAMES = (*COLUMNS, *WITH_UNIT)
 UNUSED = "unused"  # as in --column unused="temperature,status"
 OTHER_WORDS = {"pitch": "tilt", "heading": "yaw"}
-SPEED_UNITS = {"": 1, "ms": 1, "ms1": 1, "mps": 1, "kmh": 1 / 3.6}  # as ``key`` leaves them
-SPEED_UNITS |= dict.fromkeys(("kn", "kt", "kts", "knot", "knots"), 1852 / 3600)
+SPEED_UNITS = SPEED | {"": 1.0}
 
 
 def read_pointing(
@@ -164,4 +164,4 @@ def _by_number(path: Path, columns: Mapping[str, str]) -> Columns:
         if not 1 <= int(number) <= matrix.shape[1]:
             raise InputError(f"{path}: has columns 1 to {matrix.shape[1]}, so none is {number}")
     matrix = matrix[:, [int(number) - 1 for number in columns.values()]]
-    return dict(zip(columns, np.where(np.isinf(matrix), np.nan, matrix).T, strict=True))
+    return dict(zip(columns, matrix.T, strict=True))

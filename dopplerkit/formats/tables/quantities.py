@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dopplerkit.errors import InputError, warn
+from dopplerkit.formats.tables import units
 from dopplerkit.formats.tables.headings import key
 
 FASTEST = 60  # m/s: no ten-minute mean, and no cut-out, lies above it
@@ -32,9 +33,7 @@ def _factors(**factors: float) -> dict[str, tuple[float, float]]:
     return {unit: (factor, 0) for unit, factor in factors.items()}
 
 
-KNOT = 1852 / 3600
-SPEED_UNITS = _factors(kmh=1 / 3.6, kmh1=1 / 3.6, kph=1 / 3.6, mph=0.44704, cms=0.01, fts=0.3048)
-SPEED_UNITS |= _factors(kn=KNOT, kt=KNOT, kts=KNOT, knots=KNOT)
+SPEED_UNITS, ANGLE_UNITS = _factors(**units.SPEED), _factors(**units.ANGLE)
 SPEED = Quantity(0, FASTEST, SPEED_UNITS)
 PERCENT = _factors(percent=0.01)
 CELSIUS, FAHRENHEIT = (1, 273.15), (5 / 9, 459.67 * 5 / 9)
@@ -43,8 +42,8 @@ QUANTITIES = {
     **dict.fromkeys(("hub_wind_speed", "rotor_averaged_wind_speed", "mast_wind_speed"), SPEED),
     **dict.fromkeys(("wind_speed_std", "wind_speed_uncertainty"), SPEED),
     "radial_velocity": Quantity(-FASTEST, FASTEST, SPEED_UNITS),
-    "wind_direction": Quantity(-360, 720, _factors(rad=180 / np.pi, radians=180 / np.pi)),
-    "elevation": Quantity(-60, 60, _factors(rad=180 / np.pi, radians=180 / np.pi)),
+    "wind_direction": Quantity(-360, 720, ANGLE_UNITS),
+    "elevation": Quantity(-60, 60, ANGLE_UNITS),
     "turbulence_intensity": Quantity(0, 2, PERCENT, ((1, ""), (np.inf, "percent"))),
     "humidity": Quantity(0, 1.1, PERCENT, ((1.1, ""), (np.inf, "percent"))),
     "availability": Quantity(0, 1.001, PERCENT, ((1.001, ""), (np.inf, "percent"))),

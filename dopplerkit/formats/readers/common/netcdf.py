@@ -14,9 +14,9 @@ from dopplerkit.errors import InputError
 from dopplerkit.formats.input_file import InputFile
 from dopplerkit.formats.readers.common.packing import DEFAULT_FLOAT_FILL
 from dopplerkit.formats.readers.common.rays import Fields
-from dopplerkit.formats.readers.common.units import in_our_unit
 from dopplerkit.formats.sizes import check_memory
 from dopplerkit.formats.tables.dates import utc_offset
+from dopplerkit.formats.tables.units import in_our_unit
 from dopplerkit.times import SECONDS_IN, YEARS, is_time
 
 MAX_ANGLE = 720

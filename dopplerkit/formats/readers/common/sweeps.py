@@ -11,8 +11,8 @@ from dopplerkit.formats.input_file import InputFile
 from dopplerkit.formats.joining import merge
 from dopplerkit.formats.readers.common.netcdf import open_group, require_variables, texts
 from dopplerkit.formats.readers.common.rays import Fields, check_sparseness, flagged
-from dopplerkit.formats.readers.common.units import in_our_unit
 from dopplerkit.formats.sizes import check_memory
+from dopplerkit.formats.tables.units import in_our_unit
 from dopplerkit.quality import Quality
 
 TOWARDS = "radial_velocity_of_scatterers_toward_instrument"

@@ -1,4 +1,4 @@
-"""The units that a file may state for a ray's numbers, and what they are in ours."""
+"""The units that a file may state, spelt as ``key`` leaves them, and their factors to ours."""
 
 import math
 from typing import Any
@@ -17,11 +17,11 @@ SPEED = (
     dict.fromkeys(("ms", "ms1", "mps", "msec"), 1.0)
     | dict.fromkeys(("cms", "cms1"), 0.01)
     | dict.fromkeys(("mms", "mms1"), 0.001)
-    | dict.fromkeys(("kmh", "kmh1"), 1 / 3.6)
-    | dict.fromkeys(("kn", "kt", "knot", "knots"), 1852 / 3600)
-    | {"mph": 0.44704}
+    | dict.fromkeys(("kmh", "kmh1", "kph"), 1 / 3.6)
+    | dict.fromkeys(("kn", "kt", "kts", "knot", "knots"), 1852 / 3600)
+    | {"mph": 0.44704, "fts": 0.3048}
 )
-# By our name, and then by the unit's key.
+# By the name of a ray's variable, and then by the unit.
 FACTORS = {
     **dict.fromkeys(("azimuth", "elevation"), ANGLE),
     **dict.fromkeys(("range", "ray_start_range", "ray_gate_spacing"), LENGTH),
