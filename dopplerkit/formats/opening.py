@@ -48,7 +48,8 @@ def open_dataset(
         - ``columns``: a table's own headings, such as ``{"radial_velocity": "RWS"}``.
         - ``date_order``: ``"dmy"``, ``"mdy"`` or ``"ymd"``, if a table's dates are ambiguous.
         - ``dataset``: the variable that holds the spectra or samples.
-        - ``gate_length``: the length of a gate, in metres.
+        - ``gate_length``: the length of a gate, in metres. For a Halo's rays, it is the distance
+          from one gate to the next, which is less if they overlap.
 
     Returns
     -------

@@ -24,7 +24,7 @@ class ReadOptions:
     skip_bytes: int = 0  # a header before raw samples
     channels: int | None = None  # how many are interleaved in raw samples
     channel: int | None = None  # the one to read, from 0
-    gate_length: float | None = None  # metres, for autocorrelations
+    gate_length: float | None = None  # metres from one gate to the next
     columns: Mapping[str, str] | None = None  # our name: the table's heading
     date_order: str | None = None
 

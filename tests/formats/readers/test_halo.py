@@ -130,6 +130,25 @@ def test_overlapping_gates(opened, header):
     assert_array_equal(rays.radial_velocity, velocities(3, 1200))
 
 
+@pytest.mark.parametrize(
+    ("pattern", "spacing"),
+    [("halo/VAD*", 30), ("halo/Stare*11.hpl", 48), ("halo/User5*", 3), ("arm/sgpdlppi*", 3)],
+)
+def test_real_ranges_are_those_of_the_lidars_own_backscatter(data, pattern, spacing):
+    """Backscatter over SNR is one function of range in all four lidars, whatever a header says."""
+    rays = dk.open_dataset(data.glob(pattern), gate_length=spacing).sel(range=slice(500))
+    snr = rays.intensity - 1
+    gain = (rays.attenuated_backscatter * snr).sum("time") / (snr**2).sum("time")
+    assert_allclose(np.diff(rays.range), spacing)
+    assert rays.range[0] == rays.attrs["gate_length"] / 2
+    assert_allclose(gain / gain[0], 1 + (rays.range / 1510) ** 2, rtol=0.005)
+
+
+def test_gates_are_a_whole_gate_or_one_sample_apart(opened):
+    with pytest.raises(InputError, match="30 m apart, or 3 m if they overlap"):
+        opened(hpl(), gate_length=18)
+
+
 @pytest.mark.parametrize("width", ["", " 5.5000"])
 @pytest.mark.filterwarnings("ignore:.*cut short")
 def test_a_cut_anywhere_in_the_last_ray_costs_that_ray(opened, width):

@@ -21,6 +21,7 @@ from dopplerkit.formats.readers.common.rays import (
     maker_rays,
     repeated_sweeps,
 )
+from dopplerkit.formats.readers.halo.gates import spaced_ranges
 from dopplerkit.formats.readers.halo.hpl import with_nyquist
 from dopplerkit.quality import Quality
 
@@ -52,7 +53,8 @@ def read(file: InputFile, options: ReadOptions) -> xr.Dataset:
     attrs = {name: root.attrs[name] for name in KEPT_ATTRS if name in root.attrs} | site(root)
     stated = {ours: str(root.attrs.get(name)).strip() for ours, name in KEPT_NUMBERS.items()}
     attrs |= with_nyquist({n: float(t) for n, t in stated.items() if re.fullmatch(r"\d+\.?\d*", t)})
-    return maker_rays(times(file, root), ranges_in_metres(root), fields, file, notes=notes, **attrs)
+    ranges = spaced_ranges(ranges_in_metres(root), attrs, options.gate_length, file)
+    return maker_rays(times(file, root), ranges, fields, file, notes=notes, **attrs)
 
 
 def _bad_bits(root: xr.Dataset) -> int:
@@ -65,4 +67,4 @@ def _bad_bits(root: xr.Dataset) -> int:
     return sum(1 << bit - 1 for bit, verdict in verdicts.items() if verdict != "Indeterminate")
 
 
-READER = Reader("ARM Doppler lidar rays", recognises, read, takes=())
+READER = Reader("ARM Doppler lidar rays", recognises, read, takes=("gate_length",))

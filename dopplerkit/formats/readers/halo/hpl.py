@@ -20,6 +20,7 @@ from dopplerkit.formats.readers.common.rays import (
     maker_rays,
     repeated_sweeps,
 )
+from dopplerkit.formats.readers.halo.gates import spaced_ranges
 from dopplerkit.formats.tables.dates import YEARS
 from dopplerkit.formats.tables.decoding import read_text
 from dopplerkit.formats.tables.headings import key
@@ -95,7 +96,8 @@ def read(file: InputFile, options: ReadOptions) -> xr.Dataset:
     if not (end := HEADER_END.search(text, 0, HEADER_BYTES)):
         raise InputError(f"{file}: its header does not end in a line of '****'; is it cut short?")
     header = Header(text[: end.end()].decode(), file)
-    ranges, start = _ranges(header), header.start()
+    attrs, start = _attrs(header), header.start()
+    ranges = spaced_ranges(_ranges(header), attrs, options.gate_length, file)
     lines = _lines(text, end.end(), len(ranges), file)
 
     hours, azimuth, elevation, pitch, roll = lines.rays.T
@@ -108,7 +110,7 @@ def read(file: InputFile, options: ReadOptions) -> xr.Dataset:
         fields["spectral_width"] = width[0]
     if not np.isnan(pitch).all():
         fields |= {"pitch": pitch, "roll": roll}
-    return maker_rays(dated_hours(hours, start), ranges, fields, file, **_attrs(header))
+    return maker_rays(dated_hours(hours, start), ranges, fields, file, **attrs)
 
 
 def _lines(text: bytes, start: int, gate_count: int, file: InputFile) -> "Lines":
@@ -180,4 +182,4 @@ def _float(text: str) -> float:
     return float(text.replace(",", "."))
 
 
-READER = Reader("Halo .hpl", recognises, read, takes=())
+READER = Reader("Halo .hpl", recognises, read, takes=("gate_length",))
