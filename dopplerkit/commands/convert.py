@@ -105,10 +105,10 @@ def _converted(
         pieces = join_in_pieces(
             lambda path: products.added(read_dataset(path, options), path), paths
         )
-    return _made_again(pieces, earlier) if earlier else pieces
+    return _without_losing_times(pieces, earlier) if earlier else pieces
 
 
-def _made_again(pieces: Iterator[xr.Dataset], earlier: Path) -> Iterator[xr.Dataset]:
+def _without_losing_times(pieces: Iterator[xr.Dataset], earlier: Path) -> Iterator[xr.Dataset]:
     """An output among its inputs may hold rays whose own files are gone."""
     old = read_pieces(earlier, ReadOptions(), spectra=False)
     lacking = np.concatenate([_milliseconds(piece) for piece in old])

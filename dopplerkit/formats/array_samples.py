@@ -13,7 +13,7 @@ from dopplerkit.formats.samples import sample_type_of
 from dopplerkit.formats.sources import PIECE_BYTES, Samples, spans
 from dopplerkit.profile.hardware import MAX_CHANNELS
 
-MOST_CHANNEL_ROWS = 8
+MOST_CHANNEL_ROWS = 8  # so few rows, each longer than a ray, may be channels
 
 
 def array_samples(array: Any, origin: object, options: ReadOptions, **stated: Any) -> Samples:

@@ -16,7 +16,7 @@ from dopplerkit.formats.sources import Samples, Source, Spectra, spans
 from dopplerkit.profile.schema import MAX_RAY_BINS, Profile
 
 SPECTRUM_DIMS = {2: ("time", "bin"), 3: ("time", "range", "bin")}
-INSPECTED = 4096  # values
+INSPECTED = 4096  # values whose signs tell samples from spectra
 
 
 def array_source(array: Any, origin: object, options: ReadOptions) -> Samples | Spectra:

@@ -18,7 +18,7 @@ from dopplerkit.errors import InputError, warn
 from dopplerkit.formats.sizes import MAX_EXPANSION
 from dopplerkit.formats.writers.guard import writing_in
 
-ALWAYS_UNPACKED = 2**25  # at any ratio
+ALWAYS_UNPACKED = 2**25  # bytes that are allowed however small the packed file is
 BLOCK = 2**18
 MARK_BYTES = 16
 
@@ -28,6 +28,7 @@ SIGNATURES = {
     b"\xfd7zXZ\x00": "xz",
     b"PK\x03\x04": "zip",
 }
+PACKED_SUFFIXES = ("", ".gz", ".bz2", ".xz", ".zip")  # tried on the other file of a pair
 LZMA_DICTIONARIES = {factor << power for factor in (2, 3) for power in range(11, 28)}
 DAMAGE = (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, MemoryError)
 ZIP_DAMAGE = (RuntimeError, ValueError)  # encrypted members, unknown versions, wild offsets

@@ -13,17 +13,23 @@ from typing import Any
 import xarray as xr
 
 from dopplerkit.errors import DopplerkitError, InputError
-from dopplerkit.formats.compression import compression_of, expanded, open_binary, read_head
+from dopplerkit.formats.compression import (
+    MARK_BYTES,
+    compression_of,
+    expanded,
+    open_binary,
+    read_head,
+)
 from dopplerkit.formats.damage.classic_netcdf import whole_records
 from dopplerkit.formats.damage.zeroed_tail import whole_times
 from dopplerkit.formats.netcdf_paths import as_dataset, mapped, open_netcdf
 from dopplerkit.formats.sizes import check_declared, check_memory, check_packed_chunk
 
 HEAD_BYTES = 2**16
-SEARCHED_HEADS = 256
+SEARCHED_HEADS = 256  # blocks of that size, in which text is sought behind leading zeros
 ZEROS = "\0" * 8
 CHUNK_CACHE_BYTES = 2**21  # several of the chunks that we write
-COPIED_BYTES = 2**25
+COPIED_BYTES = 2**25  # a netCDF-4 file up to this size is opened from a copy in memory
 STRING_BYTES = 16  # of a reference to one, in HDF5
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 CLASSIC_NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
@@ -53,7 +59,7 @@ class InputFile(ExitStack):
         if self.path.is_dir():
             return False
         with self.path.open("rb") as stream:
-            return compression_of(stream.read(16)) is not None
+            return compression_of(stream.read(MARK_BYTES)) is not None
 
     @cached_property
     def plain_path(self) -> Path:

@@ -128,7 +128,7 @@ def join_in_pieces(
     attrs = {name: value for name, value in attrs.items() if name not in conflicts}
 
     places, chain = in_order(footprints, origins), Chain(same_layout=False)
-    batch, size, waiting = [], 0, list[xr.Dataset]()
+    batch, size, held_back = [], 0, list[xr.Dataset]()
     for place, following in zip(places, [*places[1:], None], strict=True):
         with warnings.catch_warnings(action="ignore", category=DopplerkitWarning):  # said before
             dataset = read(origins[place])
@@ -137,14 +137,14 @@ def join_in_pieces(
         size += dataset.nbytes + DATASET_BYTES
         if following is None or size > PIECE_BYTES:
             joined = _on_common_layout([*layouts.values(), *batch], origins[0])
-            joined = _sorted(concatenate([*waiting, joined]))
+            joined = _sorted(concatenate([*held_back, joined]))
             joined.attrs = attrs
             due = joined.sizes["time"]
             if following is not None:  # files may overlap
                 due = int(np.searchsorted(joined["time"].values, footprints[following].first))
             if due:
                 yield joined.isel(time=slice(due))
-            batch, size, waiting = [], 0, [joined.isel(time=slice(due, None)).copy(deep=True)]
+            batch, size, held_back = [], 0, [joined.isel(time=slice(due, None)).copy(deep=True)]
 
 
 def _layout(dataset: xr.Dataset) -> tuple[Any, ...]:

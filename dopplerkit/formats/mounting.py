@@ -17,19 +17,21 @@ def mounted(rays: xr.Dataset, profile: Profile | None) -> xr.Dataset:
     The profile is stored with them, so the angles count once, however often they are given.
     A profile whose mount has no angle leaves them as they are.
     """
-    if not any(wanted := _angles(profile)) or wanted == (done := _angles(profile_of(rays))):
+    if not any(wanted := _angles(profile)) or wanted == (applied := _angles(profile_of(rays))):
         return rays
     assert profile is not None
     if "beam" not in rays and not {"azimuth", "elevation"} <= rays.variables.keys():
-        return _turned_wind(rays, np.subtract(wanted, done), profile)
+        return _turned_wind(rays, np.subtract(wanted, applied), profile)
     frame = rays.attrs.get("frame") or profile.frame
     stated = str(frame) if frame in FRAMES else "earth"
     if "beam" in rays:
         dims, beam = rays["beam"].dims[:-1], rays["beam"].values
     else:
-        round_, up = xr.broadcast(rays["azimuth"], rays["elevation"])
-        dims, beam = up.dims, beam_vectors(round_.values, up.values, stated)
-    for roll, tilt, yaw in np.diag(np.negative(done))[::-1]:  # the yaw came last, so it goes first
+        azimuths, elevations = xr.broadcast(rays["azimuth"], rays["elevation"])
+        dims, beam = azimuths.dims, beam_vectors(azimuths.values, elevations.values, stated)
+    for roll, tilt, yaw in np.diag(np.negative(applied))[
+        ::-1
+    ]:  # the yaw came last, so it goes first
         beam = turn(beam, roll, tilt, yaw, stated)
     beam = turn(beam, *wanted, stated)
 

@@ -56,6 +56,30 @@ def open_dataset(
     xarray.Dataset
         The content, with dopplerkit's names, signs and units.
 
+    Notes
+    -----
+    A maker's other variables are kept, and its own wind is ``maker_wind_speed``,
+    ``maker_wind_direction`` and ``maker_w``. A Halo, ARM, Galion or WindScanner file is one
+    ``sweep``, unless its whole pattern repeats or a WindScanner turns round.
+
+    In netCDF and HDF5, CF's packing, fill values and units are honoured. Radians, kilometres, feet
+    and the usual units of speed are converted. netCDF's default fill value counts as missing,
+    except in unsigned integers that are not packed, where it is also the full scale.
+
+    In a table, a named zone has a fixed offset, so CET is UTC+1 in summer too. BST, CST and IST
+    each name several zones: they are refused in a cell, and warned of in a heading. A point that
+    may group thousands, as in 9.063 beside 850, is refused unless other numbers show the decimal
+    mark.
+
+    A last row with no line end is left out if its last number looks cut short. That is so if it is
+    shorter than all of the eight or more above it, or has fewer decimals where all above have the
+    same. In spectra, a whole number that is shorter than the eight before it counts too.
+
+    A block of zeros in text costs the lines that it touches. In spectra they become damaged rays,
+    as a short row does, and their number is estimated from the usual length of a line. If that
+    leaves the gates of later rows in doubt, those rows are left out. Of our own netCDF that ends in
+    zeros, the times that all variables still have are kept.
+
     Examples
     --------
     >>> import dopplerkit as dk

@@ -39,17 +39,17 @@ def binary_samples(
     nbytes: int | None = None,
     channels: int = 1,
     channel: int = 0,
-    together: int = 1,
+    multiple_of: int = 1,
     **stated: Any,
 ) -> Samples:
     """Samples that follow one another from ``offset`` on, for ``nbytes`` or to the file's end.
 
-    Pieces hold multiples of ``together`` samples. ``stated`` are the other fields of ``Samples``.
+    Pieces hold multiples of ``multiple_of`` samples. ``stated`` are the other fields of ``Samples``.
     """
     sample = SAMPLE_TYPES[sample_type]
     left = max(0, file.plain_path.stat().st_size - offset)
     count = (left if nbytes is None else min(nbytes, left)) // (channels * sample.nbytes)
-    pieces = _FilePieces(file, sample, offset, count, channels, channel, together)
+    pieces = _FilePieces(file, sample, offset, count, channels, channel, multiple_of)
     return Samples(pieces, count, sample_type, **stated)
 
 
@@ -71,11 +71,11 @@ class _FilePieces:
     length: int  # in samples
     channels: int
     channel: int
-    together: int
+    multiple_of: int
 
     def __call__(self, start: int, stop: int | None) -> Iterator[NDArray]:
         file, sample, frame_bytes = self.file, self.sample, self.channels * self.sample.nbytes
-        least = self.together * frame_bytes
+        least = self.multiple_of * frame_bytes
         window = max(1, WINDOW_BYTES // least) * least
         with file.open() as stream:
             for span in spans(start, self._stop(stop), frame_bytes, window):

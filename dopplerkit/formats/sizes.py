@@ -8,9 +8,9 @@ from dopplerkit.errors import InputError
 
 MAX_LOADED_BYTES = 2**34
 MAX_EXPANSION = 200  # lidar files shrink about tenfold
-ALWAYS_LOADED = 2**28
+ALWAYS_LOADED = 2**28  # bytes that are allowed however small the file is
 MAX_VALUES_A_BYTE = 1100  # Deflate packs no tighter
-ALWAYS_DECLARED = 2**25
+ALWAYS_DECLARED = 2**25  # values that are allowed however small the file is
 MAX_CHUNK_BYTES = 2**28
 
 

@@ -52,7 +52,7 @@ class Spectra:
     count: int | None  # of rays; None as for samples
     shape: tuple[int, ...]  # of one ray: (bin,) or (gate, bin)
     profile: Profile | None = None  # if the file says enough to make one; it sets the velocities
-    about: int | None = None  # a quick count, for spectra with no ``count`` and no times
+    about: int | None = None  # an estimate of the rays, for spectra with no ``count``
     guessed_start: np.datetime64 | None = None  # what the times count from, if that is not known
     rays: xr.Dataset | None = None  # the maker's own velocities, for commands that take no spectra
 

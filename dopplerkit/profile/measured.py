@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dopplerkit.errors import InputError, warn
-from dopplerkit.profile.series import ATTITUDE as ATTITUDE
-from dopplerkit.profile.series import LONGEST_SWING, SCANNER, Series
+from dopplerkit.profile.series import ATTITUDE, LONGEST_SWING, SCANNER, Series
 
 CLOCKS = ("time", "seconds")
 ACROSS = ("beam_right", "beam_up")

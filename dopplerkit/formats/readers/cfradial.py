@@ -1,4 +1,7 @@
-"""CfRadial, the radar community's netCDF: versions 1 and 2, by anyone."""
+"""CfRadial, the radar community's netCDF: versions 1 and 2, by anyone.
+
+Times and angles are taken as they stand, and the platform as fixed.
+"""
 
 from typing import Any
 
@@ -67,7 +70,6 @@ def _rays(sweep: xr.Dataset, root: xr.Dataset, options: ReadOptions, file: Input
     if name := root.attrs.get("instrument_name"):
         attrs["instrument_name"] = name
     if "dopplerkit_version" in root.attrs:
-        check_format_version(root.attrs.get("format_version", 0), file)
         attrs |= {name: root.attrs[name] for name in OUR_ATTRS if name in root.attrs}
         attrs["profile"] = profile_of(root)
     elif "quality" in sweep:  # whatever it means, it is not our bits

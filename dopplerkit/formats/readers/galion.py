@@ -1,4 +1,8 @@
-"""The ``.scn`` files of a Galion: a row for each gate of each ray."""
+"""The ``.scn`` files of a Galion: a row for each gate of each ray.
+
+The velocity is taken as positive away and the times as UTC, which no document of the maker's that
+we have confirms. Pitch and roll are kept, and not applied.
+"""
 
 import numpy as np
 import pandas as pd

@@ -16,7 +16,7 @@ from dopplerkit.formats.reader import Reader
 from dopplerkit.formats.sources import Source, spans
 
 MARK = b"\x93NUMPY"
-SLABS = 32
+SLABS = 32  # parts in which the rows of an array in Fortran order are gathered
 
 
 class StoredArray:

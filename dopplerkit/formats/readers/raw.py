@@ -26,8 +26,8 @@ def read(file: InputFile, options: ReadOptions) -> Samples:
     profile = load_profile(options.profile, {"digitizer": flags})
     if profile.records.is_plain:
         return binary_samples(file, profile.digitizer.sample_type, offset=options.skip_bytes)
-    whole = profile.records.buffer_nbytes  # the engine must copy a buffer that comes in two pieces
-    stored = binary_samples(file, "ru8", offset=options.skip_bytes, together=whole)
+    nbytes = profile.records.buffer_nbytes  # the engine must copy a buffer that is in two pieces
+    stored = binary_samples(file, "ru8", offset=options.skip_bytes, multiple_of=nbytes)
     return record_samples(stored, profile)
 
 

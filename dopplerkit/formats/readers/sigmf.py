@@ -1,4 +1,8 @@
-"""SigMF: raw samples and a JSON file that describes them, side by side or in one tar archive."""
+"""SigMF: raw samples and a JSON file that describes them, side by side or in one archive.
+
+Either file of the pair may be named. A tar or zip archive must hold one recording. The captures'
+headers are skipped. Gaps between captures are warned of, and the rays' times ignore them.
+"""
 
 import json
 import tarfile
@@ -14,7 +18,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from dopplerkit.errors import InputError, suggest, warn
-from dopplerkit.formats.compression import read_head
+from dopplerkit.formats.compression import PACKED_SUFFIXES, read_head
 from dopplerkit.formats.input_file import InputFile
 from dopplerkit.formats.options import MAX_CHANNELS, ReadOptions
 from dopplerkit.formats.reader import Reader
@@ -102,20 +106,20 @@ def _locate(file: InputFile) -> tuple[Meta, InputFile, int, int]:
         with zipfile.ZipFile(file.path) as archive, archive.open(metas[0]) as stream:
             meta, data = _parse(stream.read(MAX_META_BYTES + 1), file), file
     elif DATA in file.path.name:
-        meta, data = _read_meta(_beside(file, DATA, META)), file
+        meta, data = _read_meta(_companion(file, DATA, META)), file
     else:
         meta = _read_meta(file.path)
         named = meta.whole.dataset and file.path.with_name(Path(meta.whole.dataset).name)
-        data = file.enter_context(InputFile(named or _beside(file, META, DATA)))
+        data = file.enter_context(InputFile(named or _companion(file, META, DATA)))
         if not data.path.is_file():
             raise InputError(f"{file}: its samples should be in {data}, which is missing")
     return meta, data, 0, data.plain_path.stat().st_size
 
 
-def _beside(file: InputFile, own: str, other: str) -> Path:
+def _companion(file: InputFile, own: str, other: str) -> Path:
     """The other file of the pair. Either may be compressed."""
     plain = file.path.with_name(file.path.name.rpartition(own)[0] + other)
-    candidates = (plain.with_name(plain.name + end) for end in ("", ".gz", ".bz2", ".xz", ".zip"))
+    candidates = (plain.with_name(plain.name + end) for end in PACKED_SUFFIXES)
     if (found := next(filter(Path.is_file, candidates), None)) is None:
         hint = "; to read it by the profile alone, give --format raw" * (own == DATA)
         raise InputError(f"{file}: {plain.name} must lie beside it{hint}")

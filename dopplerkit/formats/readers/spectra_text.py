@@ -1,4 +1,9 @@
-"""Text with one spectrum a row. A pulsed lidar's gates follow one another, ray by ray."""
+"""Text with one spectrum a row. A pulsed lidar's gates follow one another, ray by ray.
+
+A row may start with its number or its time: a date and time, a count since 1970 in any unit from
+seconds to nanoseconds, or the seconds since the file's start. Only the profile's number of bins
+tells a row's number, or the last of these, from a bin.
+"""
 
 import re
 from collections.abc import Iterator

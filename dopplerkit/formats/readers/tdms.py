@@ -1,4 +1,8 @@
-"""National Instruments' TDMS, through npTDMS. Samples are the digitizer's counts, unscaled."""
+"""National Instruments' TDMS, through npTDMS. Samples are the digitizer's counts, unscaled.
+
+``--dataset`` takes a channel's ``NAME`` or ``GROUP/NAME``. The rate and the start come from
+``wf_increment`` and from the first segment's ``wf_start_time``.
+"""
 
 import io
 import logging

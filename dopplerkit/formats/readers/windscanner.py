@@ -1,4 +1,8 @@
-"""The ``_wind.txt`` files of a long-range WindScanner: a row a ray, and no header."""
+"""The ``_wind.txt`` files of a long-range WindScanner: a row a ray, and no header.
+
+The velocity is taken as positive away and the times as UTC, which no document of the maker's that
+we have confirms. The angles are taken as they stand, and the time is the middle of the ray.
+"""
 
 import numpy as np
 import xarray as xr

@@ -87,7 +87,7 @@ def find_numbers(lines: Sequence[str]) -> Layout | None:
             if all(is_number(cell) or is_missing(cell) for cell in sample):
                 decimal = _decimal(lines[number : number + SEARCHED_LINES], separator)
                 above = split(lines[number - 1], separator) if number else []
-                start = number - _is_spoilt_row(_trimmed(above), len(cells))
+                start = number - _is_damaged_row(_trimmed(above), len(cells))
                 below = lines[number + 1 : number + 4]
                 widths = {len(_trimmed(split(row, separator))) for row in below}
                 is_short = len(below) == 3 and len(widths) == 1 and max(widths) > len(cells)
@@ -95,7 +95,7 @@ def find_numbers(lines: Sequence[str]) -> Layout | None:
     return None
 
 
-def _is_spoilt_row(cells: Sequence[str], width: int) -> bool:
+def _is_damaged_row(cells: Sequence[str], width: int) -> bool:
     """A row with one bad number must be refused, and not passed over as a title."""
     odd = [cell for cell in cells[:SAMPLED_CELLS] if not is_number(cell)]
     return len(cells) == width > 2 and len(odd) == 1 and re.search(r"\d", odd[0]) is not None

@@ -2,7 +2,8 @@
 
 For each sample of a pulse, the file has the mean product with each of the next few samples. Their
 mean over a gate, tapered by a triangle and transformed, is the spectrum that a rectangular window
-as long as the lags would give. The engine is told of that window.
+as long as the lags would give. The engine is told of that window. Ranges count from the first
+sample, so the first gate holds the outgoing pulse.
 """
 
 import re

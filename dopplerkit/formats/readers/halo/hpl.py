@@ -1,4 +1,8 @@
-"""The ``.hpl`` text files of Halo Photonics' StreamLine lidars."""
+"""The ``.hpl`` text files of Halo Photonics' StreamLine lidars.
+
+The header's count of rays is often wrong, and is ignored. Pitch and roll are kept, and not applied.
+The spectral width still includes the instrument's own, which the header may state.
+"""
 
 import re
 from collections import Counter
@@ -21,10 +25,10 @@ from dopplerkit.formats.readers.common.rays import (
     repeated_sweeps,
 )
 from dopplerkit.formats.readers.halo.gates import spaced_ranges
-from dopplerkit.formats.tables.dates import YEARS
 from dopplerkit.formats.tables.decoding import read_text
 from dopplerkit.formats.tables.headings import key
 from dopplerkit.quality import Quality
+from dopplerkit.times import YEARS
 
 if TYPE_CHECKING:
     from dopplerkit.formats.readers.halo.hpl_lines import Lines
@@ -114,10 +118,8 @@ def read(file: InputFile, options: ReadOptions) -> xr.Dataset:
 
 
 def _lines(text: bytes, start: int, gate_count: int, file: InputFile) -> "Lines":
-    from dopplerkit.formats.readers.halo.hpl_lines import (
-        MAX_COLUMNS,
-        parse_lines,
-    )  # Numba is slow to load
+    # Imported late, as Numba is slow to load.
+    from dopplerkit.formats.readers.halo.hpl_lines import MAX_COLUMNS, parse_lines
 
     # Some firmware adds a column that its header does not name.
     sample = text[start : start + HEADER_BYTES].replace(b";", b" ").split(b"\n", 50)[:50]

@@ -3,6 +3,9 @@
 All are little-endian doubles. A block is (lag, sample) complex numbers. The file may start with
 the background's block; each ray is then its azimuth, elevation and decimal hour, and its block.
 No header gives the sizes, but lag 0 is a power: real and positive, as no other lag is throughout.
+
+No real file of this kind has been read. Its name must hold ``.raw``, and gives the date, as in
+``aet_Stare_107_20180801_00.raw``. Azimuths count from the lidar's home position.
 """
 
 import re

@@ -1,4 +1,10 @@
-"""MATLAB files of version 4 to 7.3, with spectra or samples in one of their variables."""
+"""MATLAB files of version 4 to 7.3, with spectra or samples in one of their variables.
+
+The variable is ``spectrum``, ``samples``, the only array, or ``--dataset structure.field``.
+Spectra and pulses may be rows or columns: the profile's sizes decide, and rows win a tie. Also used
+are ``fs`` or ``sample_rate_hz``, ``start_time`` (text), ``time`` (``datenum``, or seconds since
+1970), ``azimuth``, ``elevation`` and ``range``. Before version 7.3, the file is read whole.
+"""
 
 import posixpath
 from dataclasses import replace

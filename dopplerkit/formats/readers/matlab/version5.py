@@ -42,7 +42,7 @@ Element = tuple[int, memoryview]  # its type, and its bytes
 def read_arrays(file: InputFile) -> dict[str, Any]:
     """Numbers and text by name; a structure's fields are named ``structure/field``."""
     parser = _Parser(file)
-    parser.spend(file.plain_path.stat().st_size)
+    parser.reserve(file.plain_path.stat().st_size)
     content = memoryview(file.plain_path.read_bytes())[HEADER_BYTES:]
     arrays: dict[str, Any] = {}
     try:
@@ -59,12 +59,12 @@ def read_arrays(file: InputFile) -> dict[str, Any]:
 
 class _Parser:
     def __init__(self, file: InputFile) -> None:
-        self._file, self._spent = file, 0
+        self._file, self._reserved = file, 0
         self._order = "<" if file.head[126:128] == b"IM" else ">"
 
-    def spend(self, nbytes: int) -> None:
-        self._spent += nbytes
-        check_memory(self._spent, self._file.path)
+    def reserve(self, nbytes: int) -> None:
+        self._reserved += nbytes
+        check_memory(self._reserved, self._file.path)
 
     def elements(self, data: memoryview) -> Iterator[Element]:
         while data:
@@ -81,7 +81,7 @@ class _Parser:
     def variable(self, kind: int, data: memoryview) -> dict[str, Any]:
         if kind == COMPRESSED:
             kind, size = struct.unpack(f"{self._order}II", zlib.decompressobj().decompress(data, 8))
-            self.spend(size)
+            self.reserve(size)
             inflating = zlib.decompressobj()
             data = memoryview(inflating.decompress(data, size + 16))[8:]
             if not inflating.eof:  # only there is the checksum tested
@@ -115,7 +115,7 @@ class _Parser:
         if flags & COMPLEX_FLAG:
             dtype = np.promote_types(dtype, np.complex64)
         if stored.dtype != dtype:
-            self.spend(stored.size * dtype.itemsize)
+            self.reserve(stored.size * dtype.itemsize)
         values = stored.astype(dtype, copy=False)
         if flags & COMPLEX_FLAG:
             values.imag = self._next(parts).reshape(values.shape)

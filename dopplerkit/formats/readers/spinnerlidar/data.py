@@ -1,4 +1,11 @@
-"""A SpinnerLidar's data file: a row a ray, with its time, speed, roll, beam and focus."""
+"""A SpinnerLidar's data file: a row a ray, with its time, speed, roll, beam and focus.
+
+We have no document from the maker. The axes are those of the scripts in the University of
+Oldenburg's course that the one public recording comes from, and its blade returns confirm which
+is sideways. The roll is in radians, and is taken as clockwise when seen from behind, which is not
+confirmed. It turns the beam together with the profile's mount. The time counts nanoseconds since
+1970, and the speed is the instrument's own, blade returns included.
+"""
 
 from pathlib import Path
 

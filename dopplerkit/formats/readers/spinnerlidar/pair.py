@@ -1,4 +1,8 @@
-"""A SpinnerLidar's spectra, with the times and beams that the data file beside them gives."""
+"""A SpinnerLidar's spectra, with the times and beams that the data file beside them gives.
+
+The two files are paired row by row. Under a profile with no ``[scan]``, the spectra take their
+times from the data file, but no beams. ``--format spectra_text`` reads them without it.
+"""
 
 import re
 from collections.abc import Iterator
@@ -11,6 +15,7 @@ import xarray as xr
 
 from dopplerkit.arrays import Integers
 from dopplerkit.errors import InputError, warn
+from dopplerkit.formats.compression import PACKED_SUFFIXES
 from dopplerkit.formats.input_file import InputFile
 from dopplerkit.formats.options import ReadOptions
 from dopplerkit.formats.reader import Reader
@@ -21,13 +26,12 @@ from dopplerkit.formats.tables.matrix import RowCount, count_rows
 
 DATA_FOR = {"Spectra": "Data", "spectra": "data", "SPECTRA": "DATA"}
 SPECTRA_NAME = re.compile(rf"(.*)({'|'.join(DATA_FOR)})(.*?)(\.gz|\.bz2|\.xz|\.zip)?")
-PACKED = ("", ".gz", ".bz2", ".xz", ".zip")
 
 
 def data_beside(spectra: Path) -> Path | None:
     """The data file whose name has "Data" for "Spectra". Either may be compressed."""
     if match := SPECTRA_NAME.fullmatch(spectra.name):
-        for ending in PACKED:
+        for ending in PACKED_SUFFIXES:
             path = spectra.with_name(match[1] + DATA_FOR[match[2]] + match[3] + ending)
             with suppress(OSError, InputError):
                 if path.is_file() and is_data(InputFile(path).text):

@@ -56,9 +56,7 @@ def _rays(file: InputFile, options: ReadOptions) -> xr.Dataset:
             f"{file}, line {known.idxmin()}: its LOS index is not the number of a beam"
         )
     number = rows.by_ray("los_index").astype(np.int64)
-    fields: Fields = {
-        "radial_velocity": 0 - rows.by_gate("rws")
-    }  # the maker counts towards the lidar
+    fields: Fields = {"radial_velocity": 0 - rows.by_gate("rws")}  # the maker's is towards
     fields |= {ours: rows.by_gate(name) for ours, name in GATED.items() if name in rows}
     fields["quality"] = flagged(fields["rws_status"] != 1, Quality.REJECTED)
     fields |= rows.attitude() | {"beam_number": number, "sweep": sweeps_of_beams(number)}

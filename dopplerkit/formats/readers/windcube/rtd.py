@@ -20,7 +20,7 @@ from dopplerkit.formats.tables.layout import Layout, find_header
 from dopplerkit.formats.tables.table import first_lines, read_columns
 from dopplerkit.quality import Quality
 
-USUAL_LEAN = 28.0  # degrees from the vertical; most files keep it a secret
+USUAL_LEAN = 28.0  # degrees from the vertical; most headers say NA
 VERTICAL = 4  # the beam's number; 0 to 3 look north, east, south and west
 QUANTITIES = {
     "radialwindspeed": "radial_velocity",
