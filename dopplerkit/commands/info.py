@@ -145,7 +145,7 @@ def _inspect(file: InputFile, options: ReadOptions, facts: Facts) -> None:
     if file.path.is_file():
         facts["size"] = f"{file.path.stat().st_size:,} bytes"
     if reader is readers()["raw"] and options.profile is None:
-        facts["format"] = "none that describes itself; for raw samples, give --profile"
+        facts["format"] = "not recognised; if it holds raw samples, give --profile"
         return
     source = reader.read(file, options)
     if isinstance(source, Samples):

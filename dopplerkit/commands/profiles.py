@@ -113,7 +113,7 @@ def _probe(profile: Profile) -> Facts:
 
 def _scan(profile: Profile) -> Facts:
     if (scan := profile.scan) is None:
-        return {"scan": "none: it stares"}
+        return {"scan": "none, so the lidar stares"}
     rays = scan.cycle_rays(profile.ray_period)
     pattern = f"{rays:,} ray{'s' * (rays > 1)} in {rays * profile.ray_period:,.4g} s"
     return {"scan": f"{scan.kind}, {pattern}, in the {scan.frame} frame"}

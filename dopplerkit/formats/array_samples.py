@@ -26,7 +26,9 @@ def array_samples(array: Any, origin: object, options: ReadOptions, **stated: An
     array = _in_time_order(array, origin, options)
     shape = tuple(array.shape)
     if not shape or array.dtype.kind not in "iufc":
-        raise InputError(f"{origin}: holds {array.dtype} of shape {shape}, which are no samples")
+        raise InputError(
+            f"{origin}: holds {array.dtype} of shape {shape}, but samples are an array of numbers"
+        )
     paired = array.dtype.kind != "c" and _is_complex(options)
     before: tuple[int, ...] = ()
     after: tuple[Any, ...] = ()
@@ -103,7 +105,7 @@ def _in_time_order(array: Any, origin: object, options: ReadOptions) -> Any:
         if shape[-1] == ray:
             raise InputError(
                 f"{origin}: its two rows may be I and Q, or two rays; "
-                "store it flat, or with I and Q on the last axis"
+                "store it as one flat array, or with I and Q on the last axis"
             )
         array = _PairsLast(array)
     elif 1 < shape[0] <= MOST_CHANNEL_ROWS and len(shape) == 2 and shape[1] > ray:

@@ -52,7 +52,7 @@ def array_spectra(array: Any, origin: object, profile: Profile | None) -> Spectr
     if len(array.shape) not in SPECTRUM_DIMS or array.dtype.kind not in "iuf":
         raise InputError(
             f"{origin}: holds {array.dtype} of shape {array.shape}; "
-            f"spectra are real, and (ray, bin) or (ray, gate, bin)"
+            "spectra must be real numbers on (ray, bin) or (ray, gate, bin)"
         )
 
     def pieces(start: int, stop: int | None) -> Iterator[xr.Dataset]:

@@ -158,7 +158,8 @@ def _layout(dataset: xr.Dataset) -> tuple[Any, ...]:
 def _check_times(dataset: xr.Dataset, origin: object) -> None:
     if "time" not in dataset.indexes or dataset["time"].dtype.kind != "M":
         raise InputError(
-            f"{origin}: has no times to join it by; 'dopplerkit process' lays such files end to end"
+            f"{origin}: has no times to join it by; give the files to 'dopplerkit process', "
+            "which takes them one after another"
         )
 
 
@@ -218,7 +219,9 @@ def _check_layout(
     for name in {**dataset.variables, **first.variables}:
         own, other = dataset.variables.get(name), first.variables.get(name)
         if own is None or other is None:
-            raise InputError(f"{origin}: only one of it and {first_origin} has '{name}'")
+            raise InputError(
+                f"{origin}: can't be joined with {first_origin}, as only one of them has '{name}'"
+            )
         alike = own.dims == other.dims and own.shape[1:] == other.shape[1:]
         if not (alike if "time" in own.dims else own.equals(other)):
             raise InputError(f"{origin}: its '{name}' differs from that of {first_origin}")

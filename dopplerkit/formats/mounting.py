@@ -53,7 +53,10 @@ def _turned_wind(means: xr.Dataset, angles: Floats, profile: Profile) -> xr.Data
         return means
     *leaning, yaw = angles
     if any(leaning) or "u" in means:
-        raise InputError("the mount's angles apply to beams, but this input holds a finished wind")
+        raise InputError(
+            "the mount's angles apply to beams, but this input holds a finished wind; "
+            "give them to the command that reads the rays"
+        )
     direction = means["wind_direction"]
     turned = direction.copy(data=(direction.values + yaw) % 360)
     return means.assign(wind_direction=turned).assign_attrs(profile=dump_profile(profile))

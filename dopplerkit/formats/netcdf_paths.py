@@ -64,7 +64,7 @@ def name_to_write(path: Path) -> Iterator[str]:
         staged = Path(folder, "staged.nc")
         with _plain_name(staged, "w+b") as name:
             if not name:
-                raise OSError("netCDF needs a path of ASCII letters, here or in TEMP")
+                raise OSError("netCDF needs an ASCII path; choose another output, or set TEMP")
             yield name
         shutil.copyfile(staged, path)
 

@@ -145,7 +145,7 @@ def _finished(source: Source, path: Path, options: ReadOptions, spectra: bool) -
         source = source.rays
     if not isinstance(source, xr.Dataset):
         stage = "raw samples" if isinstance(source, Samples) else "spectra"
-        raise InputError(f"{path}: holds {stage}; 'dopplerkit process' makes rays of them")
+        raise InputError(f"{path}: holds {stage}; run 'dopplerkit process' on it first")
     if not spectra and "spectrum" in source:
         source = source.drop_dims("bin")
     return mounted(source, options.profile)

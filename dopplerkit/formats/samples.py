@@ -44,7 +44,7 @@ def binary_samples(
 ) -> Samples:
     """Samples that follow one another from ``offset`` on, for ``nbytes`` or to the file's end.
 
-    Pieces hold multiples of ``multiple_of`` samples. ``stated`` are the other fields of ``Samples``.
+    A piece's length is a ``multiple_of`` this. ``stated`` are the other fields of ``Samples``.
     """
     sample = SAMPLE_TYPES[sample_type]
     left = max(0, file.plain_path.stat().st_size - offset)

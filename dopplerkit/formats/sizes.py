@@ -29,7 +29,7 @@ def check_expansion(nbytes: int, path: Path) -> None:
     if nbytes > limit and path.is_file():
         raise InputError(
             f"{path}: would take {nbytes >> 20:,} MiB of memory; "
-            f"the limit for a file of its size is {limit >> 20:,} MiB"
+            f"the limit for a file of its size is {limit >> 20:,} MiB, so it may be damaged"
         )
 
 

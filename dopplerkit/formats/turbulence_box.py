@@ -21,7 +21,7 @@ HAWC2_TYPE = np.dtype("<f4")
 def check_box_size(shape: Sequence[int], origin: object) -> None:
     """Refuse a box before memory is taken for it."""
     if (cells := math.prod(shape)) > MAX_BOX_CELLS:
-        raise InputError(f"{origin}: a box of {cells:,} cells; the limit is {MAX_BOX_CELLS:,}")
+        raise InputError(f"{origin}: the box has {cells:,} cells; the limit is {MAX_BOX_CELLS:,}")
 
 
 def box_array(uvw: np.ndarray, spacing: Sequence[float]) -> xr.DataArray:
@@ -35,7 +35,7 @@ def open_box(
 ) -> Iterator[xr.DataArray]:
     """The array (uvw, x, y, z), until the context ends. HAWC2's files need shape and spacing."""
     if not path.is_file():
-        raise InputError(f"--turbulence is 'mann' or a box's file, and {path} is not a file")
+        raise InputError(f"--turbulence must be 'mann' or a box's file, but {path} is not a file")
     with InputFile(path) as file, blaming(path):
         if not (file.is_hdf5 or file.is_classic_netcdf):
             yield _hawc2(path, shape, spacing)
@@ -44,7 +44,9 @@ def open_box(
         else:
             arrays = [array for array in file.open_netcdf().values() if "uvw" in array.dims]
             if len(arrays) != 1:
-                raise InputError(f"{path}: a box has one variable on ({', '.join(BOX_DIMS)})")
+                raise InputError(
+                    f"{path}: a box must have exactly one variable on ({', '.join(BOX_DIMS)})"
+                )
             yield arrays[0]
 
 

@@ -39,7 +39,7 @@ class Laser(Section):
 
 class Digitizer(Section):
     sample_rate_hz: Annotated[Number, Field(ge=1, le=1e12)]
-    """Samples of one channel in a second. An I/Q pair is one sample."""
+    """The sample rate of one channel, in Hz. An I/Q pair is one sample."""
     sample_type: str
     """SigMF's name: ``r`` (real) or ``c`` (I/Q), then ``i8``, ``u8``, or one of ``i16``, ``u16``,
     ``i32``, ``u32``, ``f32`` and ``f64`` with ``_le`` or ``_be``.
@@ -75,11 +75,11 @@ class Digitizer(Section):
     counter_byte: Index | None = None
     """Where the record's number starts, in a trigger's headers and footers put end to end."""
     counter_bits: FieldBits | None = None
-    """The width of the record's number."""
+    """The width of the record's number, in bits."""
     stamp_byte: Index | None = None
     """Where the record's time stamp starts, counted like ``counter_byte``."""
     stamp_bits: FieldBits | None = None
-    """The width of the time stamp."""
+    """The width of the time stamp, in bits."""
     stamp_rate_hz: Annotated[Number, Field(ge=1, le=1e15)] | None = None
     """The rate of the time stamp's clock."""
 
@@ -93,7 +93,7 @@ class Digitizer(Section):
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.clip_levels and self.clip_levels[0] >= self.clip_levels[1]:
-            raise ValueError("clip_levels is [lowest, highest]")
+            raise ValueError("clip_levels must be [lowest, highest]")
         return self
 
     @model_validator(mode="after")
@@ -165,7 +165,7 @@ class Pulse(Section):
     fwhm_ns: Positive
     """The full width of the pulse's power at half its height, in ns."""
     rate_hz: Positive
-    """Pulses in a second."""
+    """The pulse repetition frequency, in Hz."""
     record_length: Annotated[Count, Field(le=MAX_RECORD_LENGTH)]
     """The samples that are stored for each pulse."""
     energy_uj: Positive | None = None
@@ -178,7 +178,9 @@ class Pulse(Section):
     @model_validator(mode="after")
     def _apart(self) -> Self:
         if self.fwhm_ns * 1e-9 * self.rate_hz >= 1:
-            raise ValueError("pulse.fwhm_ns is longer than pulse.rate_hz leaves between pulses")
+            raise ValueError(
+                "pulse.fwhm_ns is longer than the time between pulses at pulse.rate_hz"
+            )
         return self
 
 
@@ -221,6 +223,6 @@ class Mount(Section):
     yaw_deg: Angle = 0.0
     """Turns the nose to the right; applied last."""
     roll_rpm: Annotated[Number, Field(ge=-1e4, le=1e4)] = 0.0
-    """Turns in a minute, for a lidar in a spinner."""
+    """The speed of the roll in revolutions per minute, for a lidar in a spinner."""
     position_m: tuple[Offset, Offset, Offset] = (0.0, 0.0, 0.0)
     """``[x, y, z]`` in metres, from the hub or from the ground."""

@@ -104,7 +104,9 @@ def _read(path: Path, children: tuple[Path, ...]) -> Table:
     if path.resolve() in children:
         raise ProfileError(f"{origin}: 'base' leads back to it")
     if len(data) > MAX_PROFILE_BYTES:
-        raise ProfileError(f"{origin}: over {MAX_PROFILE_BYTES:,} bytes, so it is no profile")
+        raise ProfileError(
+            f"{origin}: is too large for a profile, at over {MAX_PROFILE_BYTES:,} bytes"
+        )
     # Windows editors add a byte-order mark, or save a comment's "°" in another encoding.
     encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
     table = _parse(data.decode(encoding, errors="replace"), origin)

@@ -104,7 +104,7 @@ def check_columns(columns: Columns, origin: str) -> None:
             raise InputError(f"{origin}: '{first}' and '{second}' only work together")
     if "beam_up" in columns:
         across = np.hypot(columns["beam_right"], columns["beam_up"])
-        refuse(across > 1, "'beam_right' and 'beam_up' are no parts of a unit vector")
+        refuse(across > 1, "'beam_right' and 'beam_up' are too large for a unit vector")
     if "elevation" in columns:
         refuse(np.abs(columns["elevation"]) > 180, "'elevation' is beyond 180°")
         refuse(np.abs(columns["azimuth"]) > 720, "'azimuth' is beyond 720°")

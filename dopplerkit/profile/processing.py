@@ -16,13 +16,13 @@ Estimator = Literal["centroid", "fit", "median", "peak"]
 
 def _ordered(band: tuple[float, float]) -> tuple[float, float]:
     if band[0] > band[1]:
-        raise ValueError("a band is [low, high]")
+        raise ValueError("a band must be [low, high]")
     return band
 
 
 def _none_or_half(overlap: float) -> float:
     if overlap not in (0, 0.5):
-        raise ValueError("an overlap is 0 or 0.5")
+        raise ValueError("the overlap must be 0 or 0.5")
     return overlap
 
 
@@ -44,7 +44,7 @@ class SpectrumSettings(Section):
     ``fft_size``. A ray then takes the same samples, and about twice the time.
     """
     ray_rate_hz: Positive | None = None
-    """Rays in a second, if the instrument pauses between them and stores nothing meanwhile."""
+    """The ray rate in Hz, if the instrument pauses between them and stores nothing meanwhile."""
     units: Literal["linear", "dB"] = "linear"
     """The scale of stored spectra and backgrounds."""
 
@@ -90,6 +90,6 @@ class CleaningSettings(Section):
     and otherwise 25.
     """
     false_alarm_rate: FalseAlarmRate = 1e-7
-    """The rate for ensembles. It is far lower than for single rays, because one false line spoils
-    the variance of thousands.
+    """The false-alarm rate for ensembles. It is far lower than for single rays, because one false
+    line spoils the variance of thousands.
     """

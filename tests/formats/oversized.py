@@ -102,7 +102,7 @@ for constant, key, profile in [
     case(constant, key)(lambda key=key, profile=profile: dk.load_profile(profile, {key: 2**40}))
 
 LONG = {"pulse.record_length": 2**22, "pulse.rate_hz": 50, "gates.count": 60_000}
-case("loading.MAX_PROFILE_BYTES", "no profile")(
+case("loading.MAX_PROFILE_BYTES", "too large for a profile")(
     lambda: dk.load_profile(sparse("a.toml", "", 2**33))
 )
 case("schema.MAX_RAY_BINS", "16,777,216")(
@@ -143,7 +143,7 @@ case("hpl.MAX_GATES", "Number of gates")(
 case("rays.MAX_SPARSENESS", "a.nc")(
     lambda: on_common_ranges(each := np.arange(1e5)[:, None], {"radial_velocity": each}, "a.nc")
 )
-case("csv.MAX_SPARSENESS", "fill no grid")(
+case("csv.MAX_SPARSENESS", "too few rows to fill a grid")(
     lambda: dk.open_dataset(
         saved(
             Path("own.csv"),

@@ -97,7 +97,7 @@ def test_complex_npy_is_interleaved(tmp_path):
         (tone(2000).reshape(-1, 2), "`channel`"),
         (np.array(["a", "b"]), "not numbers"),
         (np.array([{}]), "not numbers"),
-        (np.float32(3), "no samples"),
+        (np.float32(3), "samples are an array of numbers"),
     ],
 )
 def test_npy_that_is_neither(array, message, tmp_path):

@@ -75,10 +75,10 @@ def test_columns_in_memory_are_a_series_or_a_value_a_ray(pushed, tmp_path):
         ({"azimuth": [1, 2], "elevation": 3}, r"shape \(2,\), for 60 rays"),
         ({"azimut": 1}, "did you mean 'azimuth'"),
         ({"azimuth": "north", "elevation": 3}, "'azimuth' that can't be read"),
-        ({"time": [1.7e9, 1.8e9], "roll": 0}, "numbers are no times"),
+        ({"time": [1.7e9, 1.8e9], "roll": 0}, "it holds numbers"),
         ({"velocity_up": 1}, "no beam to take it along"),
         ({"roll": 1}, r"no \[scan\] to turn"),
-        ([1, 2], "not a list"),
+        ([1, 2], "not list"),
     ],
 )
 def test_bad_columns_are_refused(pushed, given, words):

@@ -132,7 +132,7 @@ def test_rays_that_a_series_misses_get_no_beam(aim):
         (table(**{"velocity_up (m/min)": [0, 0, 0]}), None, "is in m/min"),
         (table(velocity_up=[0, 0, 0]), None, "scan.frame is 'turbine'"),
         (table(seconds=[0, 1], beam_right=[0, 0], beam_up=[0, 0]), None, "2 rows for 3 rays"),
-        ("1 2\n3 4\n5 6", {"roll": 3}, "columns 1 to 2, so none is 3"),
+        ("1 2\n3 4\n5 6", {"roll": 3}, "columns 1 to 2, but `columns` names 3"),
         ("1 2\n3 4\n5 6", {"rol": 1}, "did you mean 'roll'"),
         ("1 2\n3 4\n5 6", {"time": 1}, "'time' needs a heading"),
     ],

@@ -20,7 +20,7 @@ FLAGS = {
     "bleed_through": Flag(
         float,
         "SHARE",
-        "The share of the co-polar signal that leaks into them. By default, it is 0.",
+        "The fraction of the co-polar signal that leaks into the cross-polar rays; 0 by default.",
     ),
     "cfradial": switch("Write CfRadial, for radar tools such as xradar."),
 }

@@ -101,16 +101,18 @@ def _only_value(column: pd.Series, file: InputFile) -> Any:
 def _block(rows: pd.DataFrame, dims: list[str], file: InputFile, *, alone: bool) -> xr.Dataset:
     """The rows that share their dimensions, back on those dimensions."""
     if missing := [dim for dim in dims if dim not in rows or rows[dim].isna().any()]:
-        raise InputError(f"{file}: every row needs its '{missing[0]}'")
+        raise InputError(f"{file}: every row needs a value in the column '{missing[0]}'")
     rows = (rows if alone else rows.dropna(axis=1, how="all")).infer_objects()
     if not dims:
         return xr.Dataset({name: rows[name].to_numpy()[0] for name in rows})
     if len(dims) == 1:
         return xr.Dataset({name: (dims, rows[name].to_numpy()) for name in rows})
     if (twice := rows.duplicated(dims)).any():
-        raise InputError(f"{file}, line {twice.idxmax()}: its {' and '.join(dims)} came before")
+        raise InputError(
+            f"{file}, line {twice.idxmax()}: an earlier row has the same {' and '.join(dims)}"
+        )
     if np.prod(rows[dims].nunique().to_numpy(float)) > MAX_SPARSENESS * len(rows):
-        raise InputError(f"{file}: its rows fill no grid of {' and '.join(dims)}")
+        raise InputError(f"{file}: has too few rows to fill a grid of {' and '.join(dims)}")
     return xr.Dataset.from_dataframe(rows.set_index(dims))
 
 

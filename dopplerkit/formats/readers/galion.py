@@ -41,7 +41,7 @@ def recognises(file: InputFile) -> bool:
 def read(file: InputFile, options: ReadOptions) -> xr.Dataset:
     if options.gate_length is None:
         raise InputError(
-            f"{file}: numbers the 'Range gate' at each 'Ray time', but does not say how long a "
+            f"{file}: has a 'Range gate' number for each 'Ray time', but does not say how long a "
             "gate is; give --gate-length in metres"
         )
     table = read_table(

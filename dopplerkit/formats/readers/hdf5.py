@@ -112,7 +112,10 @@ def choose_variable(variables: Mapping[str, Any], wanted: str | None, file: Inpu
         if len(fitting) == 1:
             return fitting[0]
         if fitting:
-            raise InputError(f"{file}: choose one of {', '.join(fitting[:8])} with --dataset")
+            raise InputError(
+                f"{file}: several variables fit; "
+                f"choose one of {', '.join(fitting[:8])} with --dataset"
+            )
     if wanted is None and len(variables) == 1:
         return next(iter(variables))
     largest = sorted(variables, key=lambda name: -(variables[name].size or 0))[:12]
@@ -207,7 +210,10 @@ def _clock(time: xr.Variable, file: InputFile) -> dict[Any, xr.Variable]:
         units = f"{units or 'seconds'} since 1970-01-01"
     if is_number and (found := dated(ticks, units)) is not None:
         return {"time": xr.Variable("time", found.astype("M8[ns]"))}
-    warn(f"{file}: 'time' has no units like 'seconds since 2024-01-01'; the profile times the rays")
+    warn(
+        f"{file}: 'time' has no units like 'seconds since 2024-01-01', so it is not used, and the "
+        "rays follow one another at the profile's rate"
+    )
     return {}
 
 

@@ -19,7 +19,7 @@ def read(file: InputFile, options: ReadOptions) -> Samples:
     if options.profile is None:
         raise InputError(
             f"{file}: is in no format that describes itself; "
-            f"if it is raw samples, --profile must say what they are"
+            "if it holds raw samples, give the instrument's --profile"
         )
     channels = options.channels or options.profile.digitizer.channels
     flags = {"channels": channels, "channel": options.pick_channel(channels, file)}

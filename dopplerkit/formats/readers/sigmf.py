@@ -135,7 +135,7 @@ def _in_archive(file: InputFile) -> tuple[Meta, InputFile, int, int]:
         warn(f"{file}: the archive is damaged or cut short: {error}")
     metas, datas = ([m for m in members if m.name.endswith(end)] for end in (META, DATA))
     if len(metas) != 1 or len(datas) != 1 or datas[0].issparse():
-        raise InputError(f"{file}: holds no single whole SigMF recording; unpack it")
+        raise InputError(f"{file}: does not hold exactly one whole SigMF recording; unpack it")
     with file.open() as stream:
         stream.seek(metas[0].offset_data)
         meta = _parse(stream.read(min(metas[0].size, MAX_META_BYTES + 1)), file)

@@ -90,7 +90,10 @@ def text_spectra(file: InputFile, options: ReadOptions) -> tuple[Spectra, RowCou
         if file.path.stat().st_size < size:
             warn(f"{file}: became shorter while it was read, so rays are missing")
         if len(held):
-            warn(f"{file}: the last {len(held)} rows make no whole ray of {rows_a_ray} gates")
+            warn(
+                f"{file}: the last {len(held)} rows make no whole ray of {rows_a_ray} gates, "
+                "and are left out"
+            )
 
     about = int(min(most, count.rows)) // rows_a_ray
     guessed_start = utc_time(None) if label and label.is_elapsed else None

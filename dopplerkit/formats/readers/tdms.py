@@ -139,7 +139,7 @@ def _choose(channels: dict[str, Any], options: ReadOptions, file: InputFile) -> 
         listed = [each for path, each in channels.items() if wanted.strip("/") in (path, each.name)]
         if len(listed) != 1:
             hint = suggest(wanted, list(channels)[:12])
-            raise InputError(f"{file}: has no single channel '{wanted}': {hint}")
+            raise InputError(f"{file}: '{wanted}' does not name exactly one channel: {hint}")
         return listed
     if are_iq(len(listed), options) and listed[0].dtype.kind != "c":
         return listed

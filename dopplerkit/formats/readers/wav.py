@@ -102,7 +102,7 @@ def _start(chunks: dict[bytes, bytes], file: InputFile) -> np.datetime64 | None:
         year, month, _, day, hour, minute, second, ms = struct.unpack("<8H", stamp)
         return utc_time(datetime(year, month, day, hour, minute, second, 1000 * ms))
     except (ValueError, struct.error):
-        warn(f"{file}: its auxi chunk starts with no time, and is not used")
+        warn(f"{file}: the start time in its auxi chunk can't be read, and is not used")
         return None
 
 
@@ -114,7 +114,9 @@ def _format(chunk: bytes, order: str, file: InputFile) -> tuple[str, int, float]
     if code == EXTENSIBLE and len(chunk) >= 28:
         (code,) = struct.unpack_from(f"{order}I", chunk, 24)
     if not (1 <= channels <= MAX_CHANNELS and rate) or frame_bytes % channels:
-        raise InputError(f"{file}: its header states no possible channels and rate")
+        raise InputError(
+            f"{file}: its header states an impossible sample rate or number of channels"
+        )
     if (number := NUMBERS.get((code, frame_bytes // channels))) is None:
         raise InputError(f"{file}: has the encoding {code:#x}; save it as plain PCM or as floats")
     return number, channels, float(rate)

@@ -40,7 +40,9 @@ def _is_ray(row: list[float]) -> bool:
 def read(file: InputFile, options: ReadOptions) -> xr.Dataset:
     rows = read_matrix(file.path)
     if rows.shape[1] <= FIRST_GATE or (rows.shape[1] - FIRST_GATE) % len(OF_A_GATE):
-        raise InputError(f"{file}: has {rows.shape[1]} columns, not 8 and then 4 for each gate")
+        raise InputError(
+            f"{file}: has {rows.shape[1]} columns; a WindScanner writes 8, and 4 for each gate"
+        )
     rows = rows[~np.isnan(rows).all(axis=1)]  # damaged, and warned of
     gates = rows[:, FIRST_GATE:].reshape(len(rows), -1, len(OF_A_GATE))
     fields = {name: gates[..., place] for place, name in enumerate(OF_A_GATE)}

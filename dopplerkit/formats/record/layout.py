@@ -86,8 +86,8 @@ class Settings:
             return self
         warn(
             f"{folder}: is a record of format version 1, so it goes on with the "
-            f"{profile.moments.estimator} and without radial_velocity_error; "
-            f"name a new folder for the fit and the errors"
+            f"{profile.moments.estimator} estimator and without radial_velocity_error; "
+            "name a new folder to get the current outputs"
         )
         return older
 

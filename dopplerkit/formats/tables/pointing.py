@@ -72,7 +72,7 @@ def pointing_table(given: Any, rays: int) -> PointingTable | None:
     if isinstance(given, pd.DataFrame) and isinstance(given.index, pd.DatetimeIndex):
         given = {"time": given.index, **given}
     if not isinstance(given, Mapping | pd.DataFrame):
-        raise InputError(f"{origin} is a path, or columns by name; not a {type(given).__name__}")
+        raise InputError(f"{origin} must be a path or columns by name, not {type(given).__name__}")
     for name in given:
         check_choice("pointing column", str(name), NAMES)
     found = {str(name): _as_column(str(name), given[name]) for name in given}
@@ -148,7 +148,7 @@ def _as_column(name: str, values: Any) -> NDArray[Any]:
             return np.where(np.isinf(numbers), np.nan, numbers)
         times = pd.Index(np.atleast_1d(values))
         if len(times) and times.dtype.kind in "iuf":
-            raise ValueError("numbers are no times; from the capture's start, they are 'seconds'")
+            raise ValueError("it holds numbers; if they count from the start, name it 'seconds'")
         times = pd.to_datetime(times, utc=True, format="ISO8601")
         return times.tz_localize(None).to_numpy("M8[ns]")
     except (TypeError, ValueError) as error:
@@ -162,6 +162,8 @@ def _by_number(path: Path, columns: Mapping[str, str]) -> Columns:
     for name, number in columns.items():
         check_choice("column name", name, NAMES)
         if not 1 <= int(number) <= matrix.shape[1]:
-            raise InputError(f"{path}: has columns 1 to {matrix.shape[1]}, so none is {number}")
+            raise InputError(
+                f"{path}: has columns 1 to {matrix.shape[1]}, but --column names {number}"
+            )
     matrix = matrix[:, [int(number) - 1 for number in columns.values()]]
     return dict(zip(columns, matrix.T, strict=True))

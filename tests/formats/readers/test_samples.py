@@ -94,7 +94,7 @@ def test_a_wav_cut_short_keeps_its_whole_samples(wav):
     [
         (made.wav(DATA, channels=2), "choose one with `channel`"),
         (made.wav(DATA, code=7, width=1), "encoding 0x7"),
-        (made.wav(DATA, channels=0), "no possible channels"),
+        (made.wav(DATA, channels=0), "impossible sample rate or number of channels"),
         (made.wav(DATA)[:30], "cut short before"),
     ],
     ids=range(4),

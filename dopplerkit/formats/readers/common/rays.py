@@ -88,7 +88,8 @@ def gate_ranges(numbers: NDArray[Any], gate_length: float, origin: object) -> ND
     """The middles of gates that are numbered from 0, and follow one another from the lidar on."""
     if (odd := (numbers < 0) | (numbers % 1 != 0)).any():
         raise InputError(
-            f"{origin}: --gate-length is for numbered gates, but one is {numbers[odd][0]:g}"
+            f"{origin}: --gate-length is for numbered gates, but {numbers[odd][0]:g} is not a "
+            "gate's number; leave it out if the ranges are distances"
         )
     return (numbers + 0.5) * gate_length
 

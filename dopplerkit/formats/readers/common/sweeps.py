@@ -54,7 +54,7 @@ def read_groups(
         groups = file.names - root.variables.keys()
         names = sorted(name for name in groups if name.lower().startswith("sweep"))
     if absent := [name for name in names if name not in file.names]:
-        raise InputError(f"{file}: lacks the group of its sweep '{absent[0]}'")
+        raise InputError(f"{file}: lists the sweep '{absent[0]}', but has no group of that name")
     opened = [open_group(file, name) for name in names]
     check_memory(sum(group.nbytes for group in opened), file.path)
     sweeps = [read(group, root) for group in opened if "time" in group and group["time"].size]

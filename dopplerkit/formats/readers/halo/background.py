@@ -37,7 +37,7 @@ def read(file: InputFile, options: ReadOptions) -> xr.Dataset:
     values = VALUE.findall(text)
     rest = VALUE.sub("", text).strip()
     if not values or (rest and not (len(rest) < 22 and text.endswith(rest))):
-        raise InputError(f"{file}: holds {rest[:20]!r}, which is no number with six decimals")
+        raise InputError(f"{file}: holds {rest[:20]!r}, where a number with six decimals belongs")
     if rest:
         warn(f"{file}: is cut short after {len(values)} gates")
     power = np.array([float(value.replace(",", ".")) for value in values])

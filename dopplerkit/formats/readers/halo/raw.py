@@ -79,7 +79,10 @@ def read(file: InputFile, options: ReadOptions) -> Spectra:
     if match := DATE.search(file.path.name):
         time = dated_hours(hours, np.datetime64(datetime.strptime(match[1] + match[2], "%Y%m%d%H")))
         return as_spectra(rays, time, options.gate_length, file)
-    warn(f"{file}: its name has no date like 20240517_13, so it is 1970 without --start-time")
+    warn(
+        f"{file}: its name has no date like 20240517_13, so its rays are dated 1970 unless "
+        "--start-time is given"
+    )
     time = dated_hours(hours, np.datetime64(round(hours[0] * 3600), "s"))
     return replace(as_spectra(rays, time, options.gate_length, file), guessed_start=time[0])
 

@@ -64,7 +64,7 @@ class DataFile:
         if (odd := ~good & ~np.isnan(table).all(axis=1)).any():
             warn(
                 f"{path}: left out {odd.sum():,} row(s) with an impossible time, beam or focus, "
-                f"the first row {odd.argmax() + 1}"
+                f"the first in row {odd.argmax() + 1}"
             )
         self.count, self.rows = len(table), np.flatnonzero(good)
         table = table[good]

@@ -49,7 +49,9 @@ def read(file: InputFile, options: ReadOptions) -> Spectra | xr.Dataset:
     data = DataFile(path, options.profile)
     spectra, count = text_spectra(file, options)
     if len(spectra.shape) > 1:
-        raise InputError(f"{file}: is from a SpinnerLidar, but the profile has gates")
+        raise InputError(
+            f"{file}: is from a SpinnerLidar, but the profile has gates; give a CW profile"
+        )
     rays = _rays_of_spectra(count, data, path, file)
     beams = data.rays.drop_vars("quality").rename(radial_velocity="maker_radial_velocity")
     beams["maker_radial_velocity"].attrs["long_name"] = "the maker's radial velocity"
@@ -85,7 +87,7 @@ def _rays_of_spectra(spectra: RowCount, data: DataFile, path: Path, file: InputF
         else:
             warn(
                 f"{file}: has {spectra.rows:,} rows, but {path.name} has {data.count:,}; they are "
-                "paired from the first on, which is wrong if either lacks any but its last"
+                "paired from the top, which is right only if the missing rows are the last ones"
             )
     place = np.minimum(np.searchsorted(data.rows, row), len(data.rows) - 1)
     return np.where(data.rows[place] == row, place, -1)

@@ -68,7 +68,9 @@ def read_means(file: InputFile, options: ReadOptions) -> xr.Dataset:
     if profile := options.profile:
         beams = profile_beams(profile, len(cells), file)
         if np.ptp(stretch := range_per_distance(beams)) > 0:
-            raise InputError(f"{file}: means need a profile whose beams all lean equally far")
+            raise InputError(
+                f"{file}: its means need a profile whose beams are all at one angle to the axis"
+            )
         ranges = ranges * stretch[0]
         aimed = pointing(beams, attitude.get("tilt", np.zeros(len(start)))[:, np.newaxis], profile)
         variables |= {name: (("time", "cell", "xyz")[: v.ndim], v) for name, v in aimed.items()}
