@@ -16,8 +16,7 @@ from dopplerkit.performance.calibration.gum import ASSUMED
 from dopplerkit.performance.calibration.relation import calibrate_beams
 from dopplerkit.performance.sectors import parse_sector
 from dopplerkit.performance.settings import listed
-from dopplerkit.performance.ten_minute.derived import check_clocks
-from dopplerkit.performance.ten_minute.joining import join_parts
+from dopplerkit.performance.ten_minute.joining import check_clocks, join_parts
 from dopplerkit.performance.ten_minute.parts import Inputs, read_parts
 from dopplerkit.performance.ten_minute.results import beam_table
 from dopplerkit.reconstruct.rays import EVERY_BEAM

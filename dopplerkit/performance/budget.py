@@ -39,10 +39,10 @@ def parse_budget(stated: Stated, sources: Iterable[str]) -> dict[str, Uncertaint
             if not (match := PART.fullmatch(part)):
                 raise InputError(f"--uncertainty {name}={value}: write 0.05, 1% or 0.05+1%")
             number = float(match[1] + (match[2] or ""))
-            percent, constant = (
-                percent + number * bool(match[3]),
-                constant + number * (not match[3]),
-            )
+            if match[3]:
+                percent += number
+            else:
+                constant += number
         budget[name] = Uncertainty(constant, percent)
     return budget
 

@@ -10,7 +10,7 @@ from dopplerkit.performance.settings import Settings
 BETZ = 16 / 27
 HIGHEST_CP = 1.1 * BETZ  # gusts add a little
 IDLE, LOADED = 0.01, 0.25  # of the curve's top
-UNSEEN = 0.05  # of the top: power that a curve may start with, or gain in its last m/s
+NEGLIGIBLE = 0.05  # of the top: power that a curve may start with, or gain in its last m/s
 WIDEST_GAP, GAP_STEP = 2.0, 0.25  # m/s without data, and the share of the top gained in them
 
 
@@ -36,13 +36,13 @@ def check_curve(bins: Bins, power: np.ndarray, settings: Settings) -> None:
 
 
 def begins_at_cut_in(power: np.ndarray) -> bool:
-    return bool(power[0] <= UNSEEN * power.max())
+    return bool(power[0] <= NEGLIGIBLE * power.max())
 
 
 def reaches_rated_power(speed: np.ndarray, power: np.ndarray) -> bool:
     """The last m/s adds next to nothing to the highest power before it."""
     highest = np.maximum.accumulate(power)
-    return bool(power[-1] - np.interp(speed[-1] - 1, speed, highest) <= UNSEEN * highest[-1])
+    return bool(power[-1] - np.interp(speed[-1] - 1, speed, highest) <= NEGLIGIBLE * highest[-1])
 
 
 def _check_span(speed: np.ndarray, power: np.ndarray) -> None:

@@ -88,10 +88,10 @@ def normalise(
     # The drop at cut-out is the controller's decision, and no part of the curve.
     used[np.flatnonzero(used & (measured > top / 2))[-1] + 1 :] = False
     initial = _initial_curve(bins.speed[used], width[used], measured[used])
-    miss = power - _simulated(initial, speed, sigma)
-    noise = bins.std(miss) / np.sqrt(bins.count)
-    misses = (values[used] for values in (bins.speed, width, bins.mean(miss), noise))
-    final = Curve(SAMPLES, final_curve(SAMPLES, initial.power, *misses))
+    residual = power - _simulated(initial, speed, sigma)
+    noise = bins.std(residual) / np.sqrt(bins.count)
+    by_bin = (values[used] for values in (bins.speed, width, bins.mean(residual), noise))
+    final = Curve(SAMPLES, final_curve(SAMPLES, initial.power, *by_bin))
     change = _simulated(final, speed, speed * reference) - _simulated(final, speed, sigma)
     return power + change, bins.mean(np.interp(speed, *final))  # Eq. 7.5
 
@@ -109,10 +109,10 @@ def _initial_curve(speed: np.ndarray, sigma: np.ndarray, power: np.ndarray) -> C
     tolerance = np.array([0.001 * measured[0], WIDTH / 2, 0.002 * measured[2]])
     own = measured.copy()
     for _ in range(MOST_ITERATIONS):
-        miss = measured - features(_simulated(curve := _cubic(*own), speed, sigma))
-        if (np.abs(miss) <= tolerance).all():
+        residual = measured - features(_simulated(curve := _cubic(*own), speed, sigma))
+        if (np.abs(residual) <= tolerance).all():
             break
-        own += miss  # Eq. 7.3
+        own += residual  # Eq. 7.3
     return curve
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from dopplerkit.errors import InputError
-from dopplerkit.plots import picking
+from dopplerkit.plots import meshes, picking
 from dopplerkit.profile.frames import beam_angles, beam_vectors
 
 Array = NDArray[Any]
@@ -33,7 +33,7 @@ class Fan(NamedTuple):
         """The ray and the gate at each place. The ray is -1 where there is none."""
         angle = (self.to_angle(x, y) - self.angles[0]) % 360 + self.angles[0]
         distance = np.hypot(x, y) / np.hypot(*self.to_plane(self.angles[:1]))
-        cell, gate = picking.cell_at(self.angles, angle), picking.cell_at(self.ranges, distance)
+        cell, gate = meshes.cell_at(self.angles, angle), meshes.cell_at(self.ranges, distance)
         return np.where((cell < 0) | (gate < 0), -1, self.rays[cell]), gate
 
 
@@ -80,7 +80,7 @@ def _cells(rays: xr.Dataset, swept: Array) -> tuple[Array, Array, Array]:
     aimed = _aimed(rays)
     angles, first = np.unique(swept[aimed].astype(float) % 360, return_index=True)
     start = (np.diff(angles, append=angles[0] + 360).argmax() + 1) % len(angles)  # the widest gap
-    edges, places = picking.cells(np.unwrap(np.roll(angles, -start), period=360))
+    edges, places = meshes.cells(np.unwrap(np.roll(angles, -start), period=360))
     numbers = np.full(len(edges) - 1, -1)
     numbers[places] = aimed[np.roll(first, -start)]
-    return edges, picking.cells(rays["range"].values, np.inf)[0], numbers
+    return edges, meshes.cells(rays["range"].values, np.inf)[0], numbers

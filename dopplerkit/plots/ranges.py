@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from dopplerkit.datasets import is_wind
 from dopplerkit.errors import InputError
-from dopplerkit.plots import floors, picking, style
+from dopplerkit.plots import floors, meshes, picking, style
 from dopplerkit.plots.scales import power_scale
 from dopplerkit.plots.spectra import mark_estimates, need_spectra
 
@@ -44,7 +44,7 @@ def range_velocity(rays: xr.Dataset, ax: Axes | None = None, *, ray: int = 0) ->
     one = picking.one_ray(rays, ray)
     ax, power = style.axes(ax), floors.decibels(one)
     look = power_scale(power).look()
-    image = picking.mesh(ax, one["range"].values, one["velocity"].values, power, **look)
+    image = meshes.mesh(ax, one["range"].values, one["velocity"].values, power, **look)
     style.colorbar(ax, image, floors.OVER_FLOOR)
     mark_estimates(ax, one["range"].values, one)
     ax.set(xlabel="Range (m)", ylabel=style.label(one["velocity"], "Radial velocity"))

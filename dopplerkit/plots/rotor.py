@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from dopplerkit.datasets import profile_of
 from dopplerkit.errors import InputError
-from dopplerkit.plots import picking
+from dopplerkit.plots import meshes, picking
 from dopplerkit.profile.frames import beam_vectors
 
 LEAST_PROJECTION = 0.5  # a beam further than 60° from the axis tells little of the wind along it
@@ -42,7 +42,7 @@ class Rosette(NamedTuple):
         *middles, means = (np.bincount(square, each) / count for each in (*places.T, values))
         known = np.transpose(middles)
         (left, bottom), (right, top) = known.min(axis=0), known.max(axis=0)
-        x, y = picking.pixels(left, right, PIXELS), picking.pixels(bottom, top, PIXELS)
+        x, y = meshes.pixels(left, right, PIXELS), meshes.pixels(bottom, top, PIXELS)
         pixels = np.stack(np.meshgrid(x, y), axis=-1)
         try:
             image = griddata(known, means, pixels)

@@ -38,8 +38,8 @@ def scale_of(dataset: xr.Dataset, variable: xr.DataArray) -> Scale:
         if name in LOGARITHMIC or (high > WIDE_RATIO * low and not _is_signed(name)):
             return Scale("log", low, high if high > low else 10 * low)
     low, high = _bulk(values)
-    unseen = dataset.attrs.get("velocity_sign") == "unknown" and "velocity" in name
-    if _is_signed(name) and not unseen:
+    is_unsigned = dataset.attrs.get("velocity_sign") == "unknown" and "velocity" in name
+    if _is_signed(name) and not is_unsigned:
         limit = max(-low, high) or 1
         return Scale("signed", -limit, limit)
     return Scale("linear", low, high if high > low else low + 1)

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from dopplerkit.errors import InputError
-from dopplerkit.plots import picking, style
+from dopplerkit.plots import meshes, picking, style
 from dopplerkit.plots.flags import mark, marked_flags, raised_flags
 from dopplerkit.plots.scales import scale_of
 
@@ -45,11 +45,11 @@ def time_range(dataset: xr.Dataset, ax: Axes | None = None, *, variable: str | N
     if set(values.dims) != {"time", along}:
         raise InputError(f"'{values.name}' does not lie on time and range, or time and height")
     ax = style.axes(ax)
-    time, scale = picking.time_coordinate(ax, dataset), scale_of(dataset, values)
+    time, scale = meshes.time_coordinate(ax, dataset), scale_of(dataset, values)
     table = values.transpose("time", ...).values
     if along == "range":
         table = np.take_along_axis(table, own_gates(dataset), axis=1)
-    image = picking.mesh(ax, time, values[along].values, scale.colorable(table), **scale.look())
+    image = meshes.mesh(ax, time, values[along].values, scale.colorable(table), **scale.look())
     for name, raised in marked_flags(dataset, values).items():
         column, row = np.nonzero(raised.values)
         mark(ax, name, time[column], values[along].values[row])
@@ -101,10 +101,10 @@ def time_series(
     if "time" not in values.dims or values.ndim > 2:
         raise InputError(f"'{values.name}' is no series in time")
     ax = style.axes(ax)
-    time = picking.time_coordinate(ax, dataset)
+    time = meshes.time_coordinate(ax, dataset)
     lines = _lines(dataset, values.transpose("time", ...))
     for name, (rays, line) in lines.items():
-        edges, places = picking.cells(time[rays])
+        edges, places = meshes.cells(time[rays])
         x, y = np.full((2, len(edges) - 1), np.nan)
         x[places], y[places] = time[rays], line
         size = 5 if len(x) < MOST_MARKED else 1  # a value between two gaps is a mere dot

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from dopplerkit.errors import InputError
-from dopplerkit.plots import floors, picking, style
+from dopplerkit.plots import floors, meshes, picking, style
 from dopplerkit.plots.flags import raised_flags
 from dopplerkit.plots.scales import Scale, power_scale
 
@@ -50,8 +50,8 @@ def spectrogram(rays: xr.Dataset, ax: Axes | None = None, *, range: float | None
     need_spectra(rays)
     rays = picking.thinned(picking.at_range(rays, range)).compute()
     ax, power = style.axes(ax), floors.decibels(rays)
-    time = picking.time_coordinate(ax, rays)
-    image = picking.mesh(ax, time, rays["velocity"].values, power, **power_scale(power).look())
+    time = meshes.time_coordinate(ax, rays)
+    image = meshes.mesh(ax, time, rays["velocity"].values, power, **power_scale(power).look())
     style.colorbar(ax, image, floors.OVER_FLOOR)
     mark_estimates(ax, time, rays)
     ax.set_ylabel(style.label(rays["velocity"], "Radial velocity"))
@@ -159,7 +159,7 @@ def ensemble_spectra(
     else:
         top = float(np.percentile(np.nanmax(density[has_rays], axis=1), 90)) if strong.size else 1
         cells, look = np.arange(len(density)), Scale("power", 0, top).look()
-        style.colorbar(ax, picking.mesh(ax, cells, velocity, density, **look), labels[1])
+        style.colorbar(ax, meshes.mesh(ax, cells, velocity, density, **look), labels[1])
         ax.set(xlabel="Cells, in the order of their numbers", ylabel=labels[0], ylim=limits)
     style.title(ax, "Ensemble spectra", picking.joined(picking.when(one), picking.place(one)))
     return ax

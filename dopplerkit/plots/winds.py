@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from dopplerkit.errors import InputError
-from dopplerkit.plots import picking, style
+from dopplerkit.plots import meshes, picking, style
 from dopplerkit.plots.beams import draw_rotor
 from dopplerkit.plots.flags import mark, marked_flags
 from dopplerkit.plots.rotor import rotor_radius
@@ -124,7 +124,7 @@ def wind_map(
         raise InputError("--rotor-diameter needs a plane of y and z, in the turbine frame")
     ax, scale, (across, up) = style.axes(ax), scale_of(grid, values), (grid[dim] for dim in dims)
     table = scale.colorable(values.transpose(*dims).values)
-    image = picking.mesh(ax, across.values, up.values, table, **scale.look())
+    image = meshes.mesh(ax, across.values, up.values, table, **scale.look())
     if is_rotor_plane and (radius := rotor_radius(grid, rotor_diameter)):
         draw_rotor(ax, radius)
         ax.use_sticky_edges = False

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from bokeh.models import Range1d
 
-from dopplerkit.plots import floors, picking, spectra, style
+from dopplerkit.plots import floors, meshes, picking, spectra, style
 from dopplerkit.plots.flags import raised_flags
 from dopplerkit.plots.scales import power_scale
 from dopplerkit.plots.traces import Trace
@@ -47,29 +47,29 @@ class Details:
         self._level = look.source("chosen gate", "y")
         for plot in self.gates, self.profile:
             plot.hspan("y", source=self._level, color=style.GREEN)
-        self._upright: xr.DataArray | None = None
+        self._vertical: xr.DataArray | None = None
 
     def draw(self, ray: xr.Dataset, name: str, variable: str, place: dict[str, int]) -> None:
         """``ray`` has one time, and all its gates."""
-        upright = next((dim for dim in ("range", "height") if dim in place), None)
-        ray = ray.isel({dim: at for dim, at in place.items() if dim != upright})
+        vertical = next((dim for dim in ("range", "height") if dim in place), None)
+        ray = ray.isel({dim: at for dim, at in place.items() if dim != vertical})
         if has_spectra(ray):
             ray = ray.assign(floor=floors.floor_of(ray))
-        one = ray.isel({upright: place[upright]}) if upright else ray
+        one = ray.isel({vertical: place[vertical]}) if vertical else ray
         self.facts.text = _facts(one, name, variable)
         self.spectrum.visible = has_spectra(ray)
-        self.gates.visible = has_spectra(ray) and upright is not None and "cell" not in place
+        self.gates.visible = has_spectra(ray) and vertical is not None and "cell" not in place
         if has_spectra(ray):
             self._draw_spectrum(one)
-        if upright:
-            self._upright, self._level.data = ray[upright], {"y": [float(one[upright])]}
-            self._draw_profile(ray, "snr" if "snr" in ray else variable, upright)
+        if vertical:
+            self._vertical, self._level.data = ray[vertical], {"y": [float(one[vertical])]}
+            self._draw_profile(ray, "snr" if "snr" in ray else variable, vertical)
             if self.gates.visible:
                 self._draw_gates(ray)
 
     def at(self, y: float) -> dict[str, int]:
         """The gate or the height at a point of a picture along the beam."""
-        along = self._upright
+        along = self._vertical
         return {} if along is None else {str(along.name): int(np.abs(along.values - y).argmin())}
 
     def _draw_spectrum(self, one: xr.Dataset) -> None:
@@ -100,16 +100,16 @@ class Details:
             self._found.data = {"x": picking.shown(ray, "radial_velocity").values, "y": distance}
         look.label(self.gates, "Spectra along the beam", VELOCITY, "Range (m)")
 
-    def _draw_profile(self, ray: xr.Dataset, variable: str, upright: str) -> None:
-        self.profile.visible = variable in ray and ray[variable].dims == (upright,)
+    def _draw_profile(self, ray: xr.Dataset, variable: str, vertical: str) -> None:
+        self.profile.visible = variable in ray and ray[variable].dims == (vertical,)
         if self.profile.visible:
-            values, along = picking.shown(ray, variable), ray[upright]
+            values, along = picking.shown(ray, variable), ray[vertical]
             self._along.data = {"x": values.values.astype(float), "y": along.values}
             if self.profile.y_range.start == 0 and self.profile.y_range.end == 1:
-                edges = picking.cells(along.values)[0]
+                edges = meshes.cells(along.values)[0]
                 low, high = float(edges.min()), float(edges.max())
                 self.profile.y_range.update(start=low, end=high, reset_start=low, reset_end=high)
-            title = f"{style.heading(values)} against {upright}"
+            title = f"{style.heading(values)} against {vertical}"
             look.label(self.profile, title, style.label(values), style.label(along))
 
 
@@ -135,8 +135,8 @@ class TracePanel:
 def _facts(one: xr.Dataset, name: str, variable: str) -> str:
     """Two lines: which ray and its flags, and then its numbers."""
     time = str(np.datetime_as_string(one["time"].values, "ms")).replace("T", " ")
-    seconds = float(picking.middle_seconds(one))
-    when = f"at {seconds:.3f} s" if picking.is_undated(seconds) else f"{time} UTC"
+    seconds = float(meshes.middle_seconds(one))
+    when = f"at {seconds:.3f} s" if meshes.is_undated(seconds) else f"{time} UTC"
     first = [look.span(name, "font-weight: 700; margin-right: 0.6em"), look.fact(when, "")]
     first += [_fact(one, each) for each in PLACES]
     first += [look.badge(flag, style.ORANGE) for flag in raised_flags(one)]

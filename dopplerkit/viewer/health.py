@@ -17,20 +17,20 @@ class Health:
     def __init__(self, record: RecordTimeline) -> None:
         self.record = record
         self.snapshot: Snapshot | None = read_snapshot(record.folder)
-        self._patience = max(SILENT_SECONDS, 2 * record.profile.ray_period)
+        self._timeout = max(SILENT_SECONDS, 2 * record.profile.ray_period)
         self._count = record.count
         age = max(time.time() - self.snapshot.written, 0) if self.snapshot else float("inf")
-        self._heard = self._fed = time.monotonic() - age
+        self._last_update = self._last_data = time.monotonic() - age
 
     def refresh(self) -> None:
         self.record.refresh()
         old, new, now = self.snapshot, read_snapshot(self.record.folder), time.monotonic()
         if new and (not old or new.written != old.written):
-            self.snapshot, self._heard = new, now
+            self.snapshot, self._last_update = new, now
             if not old or new.status.samples != old.status.samples:
-                self._fed = now
+                self._last_data = now
         if self.record.count > self._count:
-            self._heard = self._fed = now
+            self._last_update = self._last_data = now
         self._count = self.record.count
 
     @property
@@ -39,8 +39,8 @@ class Health:
         snapshot = self.snapshot
         if self.record.is_gone or (snapshot and snapshot.status.ending):
             return False
-        patience = self._patience + (2 * snapshot.interval if snapshot else 0)
-        return time.monotonic() - self._heard < patience
+        timeout = self._timeout + (2 * snapshot.interval if snapshot else 0)
+        return time.monotonic() - self._last_update < timeout
 
     def in_words(self) -> str:
         """As HTML."""
@@ -67,11 +67,14 @@ class Health:
         if not self.is_running:
             if not snapshot:
                 return "No data are coming", style.MUTED
-            return f"No data for {_in_words(now - self._heard)}: the stream is gone", look.RED
+            return f"No data for {_in_words(now - self._last_update)}: the stream is gone", look.RED
         if snapshot and not snapshot.status.samples:
             return "No data yet: waiting for samples", style.ORANGE
-        if now - self._fed > self._patience + (snapshot.interval if snapshot else 0):
-            return f"No data for {_in_words(now - self._fed)}: the source has stalled", look.RED
+        if now - self._last_data > self._timeout + (snapshot.interval if snapshot else 0):
+            return (
+                f"No data for {_in_words(now - self._last_data)}: the source has stalled",
+                look.RED,
+            )
         return "Live", style.GREEN
 
 

@@ -7,7 +7,7 @@ import xarray as xr
 from bokeh.layouts import column
 from bokeh.models import FixedTicker, Range1d
 
-from dopplerkit.plots import floors, picking, style
+from dopplerkit.plots import floors, meshes, picking, style
 from dopplerkit.plots.flags import raised_flags
 from dopplerkit.plots.scales import power_scale, scale_of
 from dopplerkit.plots.series import own_gates
@@ -16,14 +16,14 @@ from dopplerkit.viewer.timeline import NUMBER, Timeline
 
 MOST_COLUMNS, FEWEST_COLUMNS = 1000, 50
 MOST_BYTES = 2**25  # read for one picture
-UPRIGHT = ("range", "height", "cell")  # the first of these that a variable has runs up the picture
+VERTICAL = ("range", "height", "cell")  # the first of these that a variable has is the y axis
 LEFT_BORDER, RIGHT_BORDER, FLAG_HEIGHT, AXIS_HEIGHT = 92, 78, 14, 48  # pixels
 MARGIN = 5  # m/s: a spectrogram spans at least this much round the velocities
 
 
 def variables_of(dataset: xr.Dataset) -> list[str]:
     """Those that can be drawn against time."""
-    dims = {"time", *UPRIGHT}
+    dims = {"time", *VERTICAL}
     return ["spectrum"] * (has_spectra(dataset) and "cell" not in dataset.dims) + [
         str(name)
         for name, own in dataset.items()
@@ -38,7 +38,7 @@ def has_spectra(dataset: xr.Dataset) -> bool:
 class History:
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
-        is_dated = not (timeline.count and picking.is_undated(timeline.span()[0]))
+        is_dated = not (timeline.count and meshes.is_undated(timeline.span()[0]))
         self.per_second = 1000 if is_dated else 1  # of the axis
         self._zone = "UTC" * is_dated
         shared: dict[str, Any] = {"x_axis_type": "datetime" if is_dated else "linear"}
@@ -64,7 +64,7 @@ class History:
         self.layout = column(plot, self.strip, sizing_mode="stretch_both")
 
         self._rays, self._x = timeline.layout, np.empty(0)
-        self._upright: xr.DataArray | None = None
+        self._vertical: xr.DataArray | None = None
         self._subject = ""
 
     @property
@@ -87,13 +87,13 @@ class History:
         rays = timeline.take(wanted, spectra=variable == "spectrum")
         if not rays.sizes["time"]:
             return
-        upright = next((dim for dim in UPRIGHT if dim in rays[variable].dims), None)
-        upright = "bin" if variable == "spectrum" else upright
-        rays = rays.isel({dim: at for dim, at in place.items() if dim != upright})
-        self._rays, self._x = rays, picking.middle_seconds(rays) * self.per_second
-        self._upright = _along(rays, upright) if upright in UPRIGHT else None
-        low, high, name = self._picture(variable, upright)
-        if (rescale and upright not in UPRIGHT) or variable != self._subject:
+        vertical = next((dim for dim in VERTICAL if dim in rays[variable].dims), None)
+        vertical = "bin" if variable == "spectrum" else vertical
+        rays = rays.isel({dim: at for dim, at in place.items() if dim != vertical})
+        self._rays, self._x = rays, meshes.middle_seconds(rays) * self.per_second
+        self._vertical = _along(rays, vertical) if vertical in VERTICAL else None
+        low, high, name = self._picture(variable, vertical)
+        if (rescale and vertical not in VERTICAL) or variable != self._subject:
             self.plot.y_range.update(start=low, end=high)
         self._subject = variable
         title = "Doppler spectra" if variable == "spectrum" else style.heading(rays[variable])
@@ -104,8 +104,8 @@ class History:
 
     def mark(self, ray: xr.Dataset | None, place: dict[str, int]) -> None:
         """Show which ray was clicked, if one was."""
-        x = [] if ray is None else [float(picking.middle_seconds(ray)) * self.per_second]
-        along = self._upright
+        x = [] if ray is None else [float(meshes.middle_seconds(ray)) * self.per_second]
+        along = self._vertical
         y = np.nan if along is None else float(along[place[str(along.dims[0])]])
         self._chosen.data = {"x": np.array(x), "y": np.full(len(x), y)}
 
@@ -114,14 +114,14 @@ class History:
         if not len(self._x):
             return {}
         found = {"time": int(self._rays[NUMBER][np.abs(self._x - x).argmin()])}
-        if (along := self._upright) is not None and y is not None:
+        if (along := self._vertical) is not None and y is not None:
             found[str(along.dims[0])] = int(np.abs(along.values - y).argmin())
         return found
 
-    def _picture(self, variable: str, upright: str | None) -> tuple[float, float, str]:
-        """Draw the variable, and give the limits and the label of the upright axis."""
+    def _picture(self, variable: str, vertical: str | None) -> tuple[float, float, str]:
+        """Draw the variable, and give the limits and the label of the vertical axis."""
         rays = self._rays
-        if upright is None:
+        if vertical is None:
             self._colors.clear()
             values = picking.shown(rays, variable)
             beams = rays["beam_number"].values if "beam_number" in rays else 0
@@ -130,15 +130,15 @@ class History:
             low, high = (np.nanmin(y), np.nanmax(y)) if np.isfinite(y).any() else (0, 1)
             margin = (high - low) / 20 or 1
             return low - margin, high + margin, style.label(values)
-        if upright == "bin":
+        if vertical == "bin":
             table, along = floors.decibels(rays), rays["velocity"].rename("radial_velocity")
             self._colors.use(power_scale(table), "dB over the noise")
             has_wind = "radial_velocity" in rays
             self._scatter(picking.shown(rays, "radial_velocity") if has_wind else [], style.SKY)
         else:
-            values, along = picking.shown(rays, variable), _along(rays, upright)
+            values, along = picking.shown(rays, variable), _along(rays, vertical)
             table = values.transpose("time", ...).values.astype(float)
-            if upright == "range":
+            if vertical == "range":
                 table = np.take_along_axis(table, own_gates(rays), axis=1)
             self._colors.use(scale_of(rays, values), style.label(values))
             self._scatter([], style.SKY)
@@ -162,7 +162,7 @@ class History:
         shares = np.zeros((len(flags), len(self._x)))
         for row, raised in zip(shares, flags.values(), strict=True):
             row[:] = raised.mean([dim for dim in raised.dims if dim != "time"])
-        edges, cells = picking.cells(self._x)
+        edges, cells = meshes.cells(self._x)
         rows, rays = np.nonzero(shares)
         sides = {"left": edges[cells[rays]], "right": edges[cells[rays] + 1]}
         self._flags.data = {**sides, "y": rows, "alpha": 0.2 + 0.8 * shares[rows, rays]}

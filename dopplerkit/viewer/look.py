@@ -21,7 +21,7 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from numpy.typing import NDArray
 
-from dopplerkit.plots import picking, style
+from dopplerkit.plots import meshes, style
 from dopplerkit.plots.scales import COLORMAPS, Scale
 
 FONT = "system-ui, sans-serif"
@@ -90,12 +90,12 @@ def panel(name: str, along: str = "", **options: Any) -> figure:
 
 
 def label(plot: figure, title: str, x: str = "", y: str = "") -> None:
-    _say(plot.title, "text", title)
-    _say(plot.xaxis[0], "axis_label", x)
-    _say(plot.yaxis[0], "axis_label", y)
+    _set_plain_text(plot.title, "text", title)
+    _set_plain_text(plot.xaxis[0], "axis_label", x)
+    _set_plain_text(plot.yaxis[0], "axis_label", y)
 
 
-def _say(model: Any, attribute: str, text: str) -> None:
+def _set_plain_text(model: Any, attribute: str, text: str) -> None:
     """As a string, text between dollar signs would be typeset as mathematics."""
     if getattr(getattr(model, attribute), "text", None) != text:
         setattr(model, attribute, PlainText(text))
@@ -123,7 +123,7 @@ class Colors:
         self._scale, self._bar.visible = scale, True
         low, high = self.mapped(np.array([scale.low, scale.high])).tolist()
         self.mapper.update(palette=_palette(scale.kind), low=low, high=high)
-        _say(self._bar, "title", f"log₁₀ of {text}" if scale.kind == "log" else text)
+        _set_plain_text(self._bar, "title", f"log₁₀ of {text}" if scale.kind == "log" else text)
 
     def mapped(self, values: NDArray[Any]) -> NDArray[np.float32]:
         """Values as the mapper takes them."""
@@ -144,16 +144,16 @@ def raster(
     x: NDArray[Any], y: NDArray[Any], values: NDArray[Any]
 ) -> tuple[NDArray[Any], tuple[float, ...]]:
     """(x, y) values at these centres, as an image of equal pixels and its extent."""
-    x_edges, y_edges, spread = picking.with_gaps(x, y, values)
-    (columns, *across), (rows, *up) = _even(x_edges, 2000), _even(y_edges, 600)
+    x_edges, y_edges, spread = meshes.with_gaps(x, y, values)
+    (columns, *across), (rows, *up) = _pixel_cells(x_edges, 2000), _pixel_cells(y_edges, 600)
     return spread[np.ix_(columns, rows)].T, (*across, *up)
 
 
-def _even(edges: NDArray[Any], most: int) -> tuple[NDArray[np.int64], float, float]:
+def _pixel_cells(edges: NDArray[Any], most: int) -> tuple[NDArray[np.int64], float, float]:
     """The cell of each pixel, and where the pixels begin and end."""
     widths, low, high = np.abs(np.diff(edges)), edges.min(), edges.max()
     count = min(len(widths), most) if np.ptp(widths) < 0.05 * widths.max() else most
-    return picking.cell_at(edges, picking.pixels(low, high, count)), low, high
+    return meshes.cell_at(edges, meshes.pixels(low, high, count)), low, high
 
 
 @cache

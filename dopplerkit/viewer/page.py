@@ -19,7 +19,7 @@ from dopplerkit.plots.traces import Trace
 from dopplerkit.viewer import look
 from dopplerkit.viewer.details import Details, TracePanel
 from dopplerkit.viewer.health import Health
-from dopplerkit.viewer.history import UPRIGHT, History, variables_of
+from dopplerkit.viewer.history import VERTICAL, History, variables_of
 from dopplerkit.viewer.plane import Plane
 from dopplerkit.viewer.polling import poll
 from dopplerkit.viewer.record import RecordTimeline
@@ -36,7 +36,7 @@ class Page:
         self._timeline, self._name, layout = timeline, name, timeline.layout
         self._health = Health(timeline) if isinstance(timeline, RecordTimeline) else None
         self._noun = "ray" if layout.attrs.get("kind", "rays") == "rays" else "period"
-        self._place = {dim: 0 for dim in UPRIGHT if dim in layout.dims}
+        self._place = {dim: 0 for dim in VERTICAL if dim in layout.dims}
         self._ray: xr.Dataset | None = None
         self._drawn_count, self._drawn_snapshot, self._failure = 0, 0.0, ""
 
@@ -50,11 +50,8 @@ class Page:
         self._variable = Select(name="variable", options=choices, value=first)
         # With gates, the picture against time has no axis left for the cells.
         has_both = {"cell", "range"} <= self._place.keys()
-        cells = (
-            [(at, f"cell {cell}") for at, cell in enumerate(layout["cell"].values)]
-            if has_both
-            else []
-        )
+        numbers = layout["cell"].values if has_both else []
+        cells = [(at, f"cell {cell}") for at, cell in enumerate(numbers)]
         self._cell = Select(name="cell", options=cells, value=0, visible=has_both)
         self._follow = Toggle(name="follow", label="Follow", visible=self._health is not None)
         self._whole = Button(name="whole", label="Show all")

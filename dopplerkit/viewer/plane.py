@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from dopplerkit.datasets import profile_of
-from dopplerkit.plots import picking, style
+from dopplerkit.plots import meshes, picking, style
 from dopplerkit.plots.choosing import plane_for
 from dopplerkit.plots.fans import Fan, ppi_fan, rhi_fan
 from dopplerkit.plots.rotor import rosette_of, rotor_radius
@@ -77,7 +77,7 @@ class Plane:
         shown, corners = picking.shown(rays, variable), fan.corners()
         table = shown.broadcast_like(rays["range"]).transpose("time", "range").values
         (left, bottom), (right, top) = corners.min(axis=(1, 2)), corners.max(axis=(1, 2))
-        x, y = picking.pixels(left, right, PIXELS), picking.pixels(bottom, top, PIXELS)
+        x, y = meshes.pixels(left, right, PIXELS), meshes.pixels(bottom, top, PIXELS)
         found, gates = fan.locate(*np.meshgrid(x, y))
         self._colors.use(scale_of(rays, shown), style.label(shown))
         image = np.where(found < 0, np.nan, table[found, gates])

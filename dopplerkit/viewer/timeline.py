@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 import xarray as xr
 
-from dopplerkit.plots import picking
+from dopplerkit.plots import meshes
 
 NUMBER = "number_in_time"  # the coordinate that tells which rays were taken
 
@@ -36,7 +36,7 @@ class Timeline(ABC):
 
 class DatasetTimeline(Timeline):
     def __init__(self, dataset: xr.Dataset) -> None:
-        seconds = picking.middle_seconds(dataset)
+        seconds = meshes.middle_seconds(dataset)
         if not (np.diff(seconds, prepend=-np.inf) >= 0).all():
             order = np.argsort(seconds, kind="stable")[: np.isfinite(seconds).sum()]
             dataset, seconds = dataset.isel(time=order), seconds[order]

@@ -5,10 +5,10 @@ import numpy as np
 from dopplerkit.errors import InputError
 from dopplerkit.performance.sectors import turn
 
-SEARCHED = np.arange(-10, 11) / 10  # degrees about the first estimate
-VAGUEST = 1  # degree of standard error
+TRIAL_OFFSETS = np.arange(-10, 11) / 10  # degrees about the first estimate
+LARGEST_ERROR = 1  # degree of standard error
 NOT_FOUND = (
-    f"the beam's direction can't be found within {VAGUEST}°: the wind's direction varies "
+    f"the beam's direction can't be found within {LARGEST_ERROR}°: the wind's direction varies "
     "too little, or the radial velocity does not follow it"
 )
 
@@ -24,7 +24,7 @@ def fit_cosine(response: np.ndarray, direction: np.ndarray) -> tuple[float, bool
     ``response`` is the radial velocity over the reference speed. The misfit is absolute, not
     squared, since wild values are still in.
     """
-    if np.std(turn(direction, direction[0])) < VAGUEST:
+    if np.std(turn(direction, direction[0])) < LARGEST_ERROR:
         raise InputError(NOT_FOUND)
     azimuths = np.arange(360.0)
     signed = [_misfit(response, projection(direction, a)) for a in azimuths]
@@ -48,15 +48,17 @@ def refine(
 ) -> tuple[float, float]:
     """The azimuth whose regression leaves the least sum of squares, and its standard error."""
     for _ in range(20):
-        squares = [_squares(speed * projection(direction, azimuth + s), velocity) for s in SEARCHED]
-        curvature, slope, _ = np.polyfit(SEARCHED, squares, 2)
+        squares = [
+            _squares(speed * projection(direction, azimuth + s), velocity) for s in TRIAL_OFFSETS
+        ]
+        curvature, slope, _ = np.polyfit(TRIAL_OFFSETS, squares, 2)
         if not curvature > 1e-12 * np.sum(velocity**2):
             break
         step = -slope / (2 * curvature)
         azimuth += float(np.clip(step, -1, 1))
         if abs(step) < 0.1:
             error = float(np.sqrt(min(squares) / (len(velocity) - 3) / curvature))
-            if error <= VAGUEST:
+            if error <= LARGEST_ERROR:
                 return azimuth % 360, error
             break
     raise InputError(NOT_FOUND)

@@ -23,7 +23,7 @@ from dopplerkit.reconstruct.rays import EVERY_BEAM
 
 SPEEDS = (4, 16)  # m/s, over which cups are calibrated
 HALF_SECTOR = 40  # degrees either side of the beam
-WILD = 5  # robust standard deviations
+OUTLIER_LIMIT = 5  # robust standard deviations
 FEWEST_PERIODS, FEWEST_BINS = 20, 3
 
 VARIABLES = {
@@ -87,7 +87,9 @@ def _calibrate(
     if sectors:
         filters.keep("sector", within(direction, sectors))
     level = speed * np.cos(np.radians(elevation))
-    velocity, azimuth, error = _aim(filters, velocity, level, direction, narrow=not sectors)
+    velocity, azimuth, error = _find_azimuth(
+        filters, velocity, level, direction, narrow=not sectors
+    )
 
     reference = level * projection(direction, azimuth)
     numbers = bin_numbers(np.where(filters.kept, np.abs(reference), 0))
@@ -122,7 +124,7 @@ def _dataset(
     return xr.Dataset({**fit, **line, **binned}, {"velocity_bin": bins.centre})
 
 
-def _aim(
+def _find_azimuth(
     filters: Filters,
     velocity: np.ndarray,
     speed: np.ndarray,
@@ -151,7 +153,7 @@ def _aim(
         )
         miss = np.abs(velocity - gain * reference)
         spread = max(1.4826 * np.median(miss[filters.kept]), 0.02)
-        filters.keep("wild value", miss <= WILD * spread)
+        filters.keep("wild value", miss <= OUTLIER_LIMIT * spread)
         azimuth, error = refine(*kept(), azimuth)
     return velocity, azimuth, error
 

@@ -38,10 +38,7 @@ def against_reference(
         {
             "reference_power": ("wind_speed_bin", expected),
             "aep_reference": ("annual_mean_wind_speed", reference * (np.nan if lacking else 1)),
-            "aep_ratio": (
-                "annual_mean_wind_speed",
-                ratio,
-            ),
+            "aep_ratio": ("annual_mean_wind_speed", ratio),
         }
     )
 

@@ -1,14 +1,12 @@
-"""What a power curve needs and the table only implies, and a check of the join."""
+"""What a power curve needs and the table only implies."""
 
 import numpy as np
 import pandas as pd
 
-from dopplerkit.errors import InputError, warn
+from dopplerkit.errors import InputError
 from dopplerkit.formats.tables.quantities import AT_HEIGHT, power_in_kw
 from dopplerkit.performance.settings import Settings
 from dopplerkit.reconstruct.rotor import rotor_equivalent_wind_speed
-
-LONGEST_LAG = 84  # periods: 14 hours of ten-minute ones, the furthest time zone
 
 
 def completed(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
@@ -63,24 +61,3 @@ def _rotor_equivalent(rows: pd.DataFrame, settings: Settings) -> np.ndarray:
     if np.isnan(speed).all():
         raise InputError("--rotor-equivalent needs three heights in the rotor, around the hub")
     return speed
-
-
-def check_clocks(rows: pd.DataFrame, first: str, second: str, period: float) -> None:
-    """Warn if the changes in one column follow those in another better with a lag than without."""
-    if not {first, second} <= set(rows):
-        return
-    rows = rows.drop_duplicates("time", keep=False)
-    steps = ((rows["time"] - rows["time"].min()).dt.total_seconds() / period).round().to_numpy()
-    if not 50 < steps.max(initial=0) < 100 * len(steps):
-        return
-    series = np.full((2, int(steps.max()) + 1), np.nan)
-    series[:, steps.astype(int)] = rows[[first, second]].abs().to_numpy().T
-    one, other = np.nan_to_num(np.diff(series))
-    scale = np.linalg.norm(one) * np.linalg.norm(other) or np.inf
-    match = np.correlate(np.pad(other, LONGEST_LAG), one) / scale
-    if match.max() > max(0.5, match[LONGEST_LAG] + 0.2):
-        minutes = (LONGEST_LAG - match.argmax()) * period / 60
-        warn(
-            f"{second} follows {first} best when it is moved by {minutes:g} minutes more: "
-            f"the clocks seem to differ; see --time-shift={minutes:g}min"
-        )

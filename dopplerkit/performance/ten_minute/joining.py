@@ -1,19 +1,21 @@
-"""Inputs of one sort follow each other in time; those of different sorts stand side by side."""
+"""Inputs of one kind follow each other in time; those of different kinds stand side by side."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from dopplerkit.errors import InputError
+from dopplerkit.errors import InputError, warn
 from dopplerkit.formats.tables.ten_minute import TEN_MINUTES, common_step
 from dopplerkit.performance.ten_minute.parts import RESULTS, Part
 from dopplerkit.performance.ten_minute.scada import averaged, fits_into
 from dopplerkit.times import DurationLike, parse_shift
 
-# Where two sorts have the same column, the earlier one's is used: the lidar's wind, say, and not
+# Where two kinds have the same column, the earlier one's is used: the lidar's wind, say, and not
 # that of the turbine's own anemometer.
-SORTS = (*RESULTS, "table", "turbine")
+KINDS = (*RESULTS, "table", "turbine")
+LONGEST_LAG = 84  # periods: 14 hours of ten-minute ones, the furthest time zone
 
 
 class Joined(NamedTuple):
@@ -28,36 +30,36 @@ def join_parts(
     time_shift: DurationLike | None = None,
     choose_turbine: Callable[[pd.DataFrame, str], pd.DataFrame] = lambda table, source: table,
 ) -> Joined:
-    """``time_shift`` moves the last sort. ``choose_turbine`` is given the tables with power."""
+    """``time_shift`` moves the last kind. ``choose_turbine`` is given the tables with power."""
     shift = parse_shift("0s" if time_shift is None else time_shift, "--time-shift")
     stacks = [_stacked(group) for group in _groups(parts)]
-    if (last := stacks[-1]).sort == "turbine":
+    if (last := stacks[-1]).kind == "turbine":
         last = last._replace(table=choose_turbine(last.table, last.source))
     stacks[-1] = last._replace(table=last.table.assign(time=last.table["time"] + shift))
     stacks, period, faster = _on_one_period(stacks, {p.period: p.source for p in parts if p.period})
     first, rows = stacks[0], stacks[0].table
-    if [stack.sort for stack in stacks[:2]] == ["wind", "turbulence"]:  # the better estimate
+    if [stack.kind for stack in stacks[:2]] == ["wind", "turbulence"]:  # the better estimate
         rows = rows.drop(columns="turbulence_intensity", errors="ignore")
     for stack in stacks[1:]:
         table = stack.table
-        is_mast = stack.sort == "table" and first.sort in RESULTS and "wind_speed" in rows
+        is_mast = stack.kind == "table" and first.kind in RESULTS and "wind_speed" in rows
         if is_mast and "mast_wind_speed" not in table:
             table = table.rename(columns={"wind_speed": "mast_wind_speed"})
-        rows = _beside(rows, table, first.source, stack.source)
+        rows = _merged(rows, table, first.source, stack.source)
     return Joined(rows, period, [stack.table for stack in stacks], faster)
 
 
 def _groups(parts: Sequence[Part]) -> list[list[Part]]:
-    """By sort. A lidar's table and a mast's are of one sort, but have other columns at one time."""
+    """By kind. A lidar's table and a mast's are of one kind, but have other columns at one time."""
 
     def follows(part: Part, other: Part) -> bool:
-        if part.sort != "table" or set(part.table) == set(other.table):
+        if part.kind != "table" or set(part.table) == set(other.table):
             return True
         return not part.table["time"].isin(other.table["time"]).any()
 
     groups: list[list[Part]] = []
-    for part in sorted(parts, key=lambda part: SORTS.index(part.sort)):
-        alike = (g for g in groups if g[0].sort == part.sort and all(follows(part, p) for p in g))
+    for part in sorted(parts, key=lambda part: KINDS.index(part.kind)):
+        alike = (g for g in groups if g[0].kind == part.kind and all(follows(part, p) for p in g))
         if group := next(alike, None):
             group.append(part)
         else:
@@ -98,7 +100,7 @@ def _on_one_period(
     return stacks, period, faster
 
 
-def _beside(left: pd.DataFrame, right: pd.DataFrame, first: str, second: str) -> pd.DataFrame:
+def _merged(left: pd.DataFrame, right: pd.DataFrame, first: str, second: str) -> pd.DataFrame:
     if not left["time"].isin(right["time"]).any():
         one, other = (
             f"{t['time'].min():%Y-%m-%d %H:%M:%S} to {t['time'].max():%Y-%m-%d %H:%M:%S}"
@@ -114,3 +116,24 @@ def _beside(left: pd.DataFrame, right: pd.DataFrame, first: str, second: str) ->
         raise InputError(f"{second}: has over 100 rows with one time, so it can't be joined")
     own = ["time", *(name for name in right if name not in left)]
     return left.merge(right[own], "outer", "time", sort=True)
+
+
+def check_clocks(rows: pd.DataFrame, first: str, second: str, period: float) -> None:
+    """Warn if the changes in one column follow those in another better with a lag than without."""
+    if not {first, second} <= set(rows):
+        return
+    rows = rows.drop_duplicates("time", keep=False)
+    steps = ((rows["time"] - rows["time"].min()).dt.total_seconds() / period).round().to_numpy()
+    if not 50 < steps.max(initial=0) < 100 * len(steps):
+        return
+    series = np.full((2, int(steps.max()) + 1), np.nan)
+    series[:, steps.astype(int)] = rows[[first, second]].abs().to_numpy().T
+    one, other = np.nan_to_num(np.diff(series))
+    scale = np.linalg.norm(one) * np.linalg.norm(other) or np.inf
+    match = np.correlate(np.pad(other, LONGEST_LAG), one) / scale
+    if match.max() > max(0.5, match[LONGEST_LAG] + 0.2):
+        minutes = (LONGEST_LAG - match.argmax()) * period / 60
+        warn(
+            f"{second} follows {first} best when it is moved by {minutes:g} minutes more: "
+            f"the clocks seem to differ; see --time-shift={minutes:g}min"
+        )

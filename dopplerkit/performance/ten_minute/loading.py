@@ -15,9 +15,9 @@ from dopplerkit.formats.tables.ten_minute import ColumnRequest, matching
 from dopplerkit.performance.filters import MissingColumnError
 from dopplerkit.performance.prediction import model_inputs, predict_power
 from dopplerkit.performance.settings import ROTOR_AVERAGED, Settings
-from dopplerkit.performance.ten_minute.derived import check_clocks, completed
+from dopplerkit.performance.ten_minute.derived import completed
 from dopplerkit.performance.ten_minute.fields import FIELDS, field_table
-from dopplerkit.performance.ten_minute.joining import join_parts
+from dopplerkit.performance.ten_minute.joining import check_clocks, join_parts
 from dopplerkit.performance.ten_minute.parts import Inputs, Part, read_parts
 from dopplerkit.performance.ten_minute.places import QUANTITIES, Places
 from dopplerkit.performance.ten_minute.results import hub_table, wind_table
@@ -62,7 +62,7 @@ def load_periods(
 ) -> Loaded:
     reference, places = settings.reference_curve, Places()
     model = reference if reference is not None and "coefficient" in reference else None
-    request = ColumnRequest.of(_wanted(settings, model), **reading)
+    request = ColumnRequest.of(_columns_to_read(settings, model), **reading)
     speeds = [key(alias.heading) for alias in request.aliases if alias.name == "wind_speed"]
     settings = replace(settings, rotor_averaged=speeds == [key(ROTOR_AVERAGED)])
 
@@ -105,7 +105,7 @@ def load_periods(
     return Loaded(rows, period, places, settings, sources, request.headings, attrs)
 
 
-def _wanted(settings: Settings, model: xr.Dataset | None) -> list[str]:
+def _columns_to_read(settings: Settings, model: xr.Dataset | None) -> list[str]:
     names = [*COLUMNS, *settings.named_columns]
     if model is not None:
         names += model["feature"].values.tolist()

@@ -27,7 +27,7 @@ RESULTS = ("wind", "turbulence", "grid", "ensemble")
 
 class Part(NamedTuple):
     source: str
-    sort: str  # one of RESULTS; or "turbine" for a table with power, and "table" for any other
+    kind: str  # one of RESULTS; or "turbine" for a table with power, and "table" for any other
     table: pd.DataFrame
     period: float | None = None  # seconds, where the input states them
     warnings: str = ""  # of the command that made the input, one a line
@@ -102,7 +102,7 @@ def _part(
             table = in_our_units(request.from_frame(flat, source), source).assign(**flags)
             return Part(source, kind, table, float(content.attrs["period"]), warnings)
         content = request.from_frame(series_table(content), source)
-    sort = "turbine" if "power" in content else "table"
-    if sort == "table" and "radial_velocity" in content:
-        sort = "ensemble"
-    return Part(source, sort, in_our_units(content, source), None, warnings)
+    kind = "turbine" if "power" in content else "table"
+    if kind == "table" and "radial_velocity" in content:
+        kind = "ensemble"
+    return Part(source, kind, in_our_units(content, source), None, warnings)
