@@ -2,17 +2,24 @@
 
 import math
 import re
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from dopplerkit.errors import InputError
+from dopplerkit.errors import InputError, warn
+from dopplerkit.formats.tables.quantities import QUANTITIES
+from dopplerkit.formats.tables.ten_minute import TEXT
 from dopplerkit.times import utc_time
 
 MOST_EDGES = 5
 # Between two times, the colon that no time of day holds.
 BETWEEN_TIMES = re.compile(r"^:|:$|:(?=\s*\d{4}-)")
+# Columns are compared in our units. These are often logged in others.
+UNITS = {"temperature": "in kelvin", "pressure": "in pascals"} | dict.fromkeys(
+    ("turbulence_intensity", "humidity", "availability"), "as a fraction"
+)
 
 
 class Range(NamedTuple):
@@ -49,6 +56,8 @@ def parse_range(text: str, flag: str) -> Range:
         name = ""
     if not name or (low is not None and high is not None and low > high):
         raise InputError(f"{flag} {text}: write it as NAME=LOW:HIGH, NAME=LOW: or NAME=:HIGH")
+    if low is not None or high is not None:
+        _check_bounds(name, (low, high), f"{flag} {text}")
     return Range(name, low, high, f"{name}={bounds}")
 
 
@@ -64,7 +73,21 @@ def parse_split(text: str) -> Split:
             f"--split {text}: write a column of numbers, as NAME or NAME=EDGE,EDGE, "
             f"with up to {MOST_EDGES} rising edges"
         )
+    _check_bounds(name, edges, f"--split {text}")
     return Split(name, edges)
+
+
+def _check_bounds(name: str, bounds: Iterable[float | None], option: str) -> None:
+    """A bound in °C, hPa or per cent would let every period through, or none."""
+    if name in TEXT:
+        raise InputError(f"{option}: '{name}' is read as text; choose its values with --{name}")
+    if name in UNITS:
+        low, high = QUANTITIES[name].low, QUANTITIES[name].high
+        if any(b is not None and math.isfinite(b) and not low <= b <= high for b in bounds):
+            warn(
+                f"{option} seems to be in another unit: give {name} {UNITS[name]}, "
+                "whatever unit the input has"
+            )
 
 
 def _number(text: str) -> Any:

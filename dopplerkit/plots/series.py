@@ -176,7 +176,9 @@ def _lines(dataset: xr.Dataset, values: xr.DataArray) -> dict[str, tuple[np.ndar
     """By label: which times a line has, and its values."""
     every = np.ones(len(values), bool)
     if values.ndim == 2:
-        return {f"{values.dims[1]} {n}": (every, line) for n, line in enumerate(values.values.T)}
+        dim = values.dims[1]
+        numbered = zip(values[dim].values, values.values.T, strict=True)
+        return {f"{dim} {number}": (every, line) for number, line in numbered}
     if "beam_number" not in dataset or dataset["beam_number"].dims != ("time",):
         return {"": (every, values.values)}
     numbers = dataset["beam_number"].values

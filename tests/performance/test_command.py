@@ -53,6 +53,8 @@ def test_a_csv_starts_with_the_bins(table):
         ("--status 1", "--status needs the column 'status'"),
         ("--min-availability 0.9", "needs the column 'availability'"),
         ("--keep power=5", "NAME=LOW:HIGH"),
+        ("--keep status=0:1", "choose its values with --status"),
+        ("--split turbine", "choose its values with --turbine"),
         ("--keep pitch=0:5", "needs the column 'pitch'"),
         ("--layout table.csv", "needs --turbine"),
         ("--layout none.csv --turbine a", "none.csv: no such file"),

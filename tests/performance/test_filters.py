@@ -99,3 +99,21 @@ def test_a_bad_layout_is_refused(table, tmp_path, rows, message):
     (path := tmp_path / "farm.csv").write_text(f"name,x,y\n{rows}\n")
     with pytest.raises(dk.InputError, match=message):
         dk.power_curve(table, rotor_diameter=90, layout=path, turbine="T1")
+
+
+@pytest.mark.parametrize(
+    ("option", "unit"),
+    [
+        ({"keep": "temperature=2:"}, "in kelvin"),
+        ({"keep": "turbulence_intensity=:15"}, "as a fraction"),
+        ({"envelope": "pressure=1000:"}, "in pascals"),
+        ({"split": "temperature=0"}, "in kelvin"),
+    ],
+)
+def test_a_bound_in_another_unit_is_warned_of(table, option, unit):
+    table = table.assign(temperature=np.resize([-5.0, 10], 3000), pressure=990.0)
+    with pytest.warns(dk.DopplerkitWarning) as caught:
+        dk.power_curve(table, rotor_diameter=90, **option)
+    assert unit in str(caught[0].message)
+    curve = dk.power_curve(table, rotor_diameter=90, keep="temperature=275.15:")
+    assert removed(curve) == {"temperature out of range": 1500}

@@ -75,6 +75,7 @@ def test_profiles_are_interpolated_to_the_hub_through_north(table):
     wind["wind_direction"] = (xr.zeros_like(wind["wind_speed"]) + wind["height"] - 80) % 360
     curve = curve_of(wind, table, hub_height=85, sectors="4:6")
     np.testing.assert_allclose(curve["power"], curve_of(table)["power"])
+    assert curve_of(wind, table, hub_height=85, keep="wind_direction=4:6").sizes["time"] == 600
     with pytest.raises(dk.InputError, match="`hub_height`, between 40 and 120"):
         curve_of(wind, table)
 

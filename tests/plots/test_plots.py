@@ -4,7 +4,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import dopplerkit as dk
-from dopplerkit.plots.choosing import picture_for
+from dopplerkit.plots.choosing import PICTURES, picture_for
 
 START = np.datetime64("2024-05-17T12:00:00", "ns")
 
@@ -166,3 +166,15 @@ def test_dbs_with_its_own_gates_for_the_vertical_beam_has_no_stripes():
     dbs = dbs.assign(radial_velocity=dbs["radial_velocity"].where(own), snr=own.where(own))
     drawn = draw(dbs).collections[0].get_array().filled(np.nan).T
     np.testing.assert_allclose(drawn, [[2.5] * 4, [0, 0, 0, np.nan], [-2.5] * 4])
+
+
+def test_a_time_series_names_cells_by_their_numbers():
+    coords = {"time": rays([0, 0], 0)["time"], "cell": [1, 3]}
+    means = xr.Dataset({"radial_velocity": (("time", "cell"), [[-5.0, -7], [-5, -7]])}, coords)
+    drawn = {line.get_label(): line.get_ydata()[0] for line in draw(means).lines}
+    assert drawn == {"cell 1": -5, "cell 3": -7}
+
+
+def test_the_help_names_every_picture(cli):
+    text = "".join(cli("plot", "--help").out.split())
+    assert [name for name in PICTURES if name not in text] == []

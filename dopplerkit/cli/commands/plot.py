@@ -9,7 +9,7 @@ PICTURES = (
     "The picture to draw, by default the one that suits the file: "
     "trace, spectrogram, spectrum, range-velocity, "
     "snr-range, ensemble-spectra, rosette, time-range, time-series, ppi, rhi, wind-profile, "
-    "wind-map, power-curve, features or calibration."
+    "wind-map, power-curve, features, calibration or background."
 )
 FLAGS = {
     "picture": Flag(str, "NAME", PICTURES),

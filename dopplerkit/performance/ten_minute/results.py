@@ -65,6 +65,8 @@ def hub_table(
     if "wind_direction" in step:
         step["wind_direction"] = (step["wind_direction"] + 180) % 360 - 180
     hub = (below[names] + share * step).drop_vars("height", errors="ignore")
+    if "wind_direction" in hub:
+        hub["wind_direction"] %= 360
     if "flags" in profiles:
         first, second = (side["flags"].fillna(0).values.astype(int) for side in (below, above))
         hub["flags"] = "time", first | second
