@@ -72,7 +72,35 @@ def calibrate(
     -------
     xarray.Dataset
         Each beam's ``gain`` and ``azimuth`` (degrees), and the ``uncertainty`` (m/s) in each bin of
-        velocity. `wind` takes it as ``calibration``.
+        velocity. `wind` takes it as ``calibration``, and uses the line ``uncertainty_offset`` +
+        ``uncertainty_slope`` × velocity. The ``beam_number`` -1 stands for every beam.
+
+    Notes
+    -----
+    A cosine is fitted to the radial velocity divided by the cup's speed, which gives the beam's
+    azimuth to a degree. If the velocities have no sign, the cosine is rectified, and the beam is
+    taken to face the prevailing wind. By default, the sector that is kept lies at the end of the
+    beam's axis that has more wind. Values beyond five robust standard deviations are removed. The
+    lidar is then regressed on the reference at steps of 0.1°, and the azimuth is the vertex of the
+    parabola through the residual sums of squares.
+
+    A bin needs three periods. A beam with fewer than 20 periods or three bins, or whose azimuth is
+    not found within 1°, is left out with a warning.
+
+    These standard uncertainties are assumed. They are those of Borraccino 2017, except for the
+    cup's class, and for its certificate, which is our guess.
+
+    - ``cup_calibration``: 0.025 m/s for the certificate, plus 1%/√3 between wind tunnels.
+    - ``cup_operation``: class × (0.05 m/s + 0.5%)/√3, for class 1.7.
+    - ``cup_mounting``: 0.5%, for the mast.
+    - ``beam_height``: 0.23%, for 10 cm in a shear exponent of 0.2.
+    - ``beam_range``: 0.052%, for an inclined beam's probe volume.
+    - ``wind_direction``: 0.4°, for the vane.
+    - ``azimuth``: 0.1°, or the fit's standard error if that is larger.
+    - ``elevation``: 0.05°, for the inclinometer.
+
+    The data add two sources: ``gain`` is the standard error of the gain, and ``scatter`` is that
+    of each bin. The result holds each source's part as ``uncertainty_NAME``.
 
     Examples
     --------
@@ -94,7 +122,9 @@ def calibrate(
 
     def flatten(result: xr.Dataset, source: str) -> pd.DataFrame:
         if result.attrs["kind"] != "ensemble":
-            raise InputError(f"{source}: a calibration needs radial velocities, from 'ensemble'")
+            raise InputError(
+                f"{source}: has no radial velocities; give a table or a result of 'ensemble'"
+            )
         return beam_table(result, beam_number, range, source)
 
     stated = parse_budget(uncertainty, ASSUMED)
@@ -127,7 +157,8 @@ def _numbered(rows: pd.DataFrame, beam_number: int | None) -> pd.DataFrame:
         rows["beam_number"].notna() if beam_number is None else rows["beam_number"] == beam_number
     ]
     if rows.empty:
-        raise InputError("no row has that beam_number")
+        which = "a beam_number" if beam_number is None else f"the beam_number {beam_number}"
+        raise InputError(f"no row has {which}")
     if not rows["beam_number"].isin(range(EVERY_BEAM, MOST_BEAMS)).all():
         raise InputError(f"beam_number must be a whole number, 0 to {MOST_BEAMS - 1}")
     return rows.astype({"beam_number": int})

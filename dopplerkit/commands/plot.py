@@ -88,6 +88,19 @@ def plot(
     matplotlib.axes.Axes
         The axes that were drawn on.
 
+    Notes
+    -----
+    Rays with spectra get a spectrogram, and a sweep gets a PPI or an RHI. A scanning CW or nacelle
+    lidar gets a rosette, as do eight or more cells of an ensemble. Up to twelve wind profiles are
+    drawn against height. Other data with gates or heights get ``time-range``, and the rest get
+    ``time-series``. Grids, power curves, calibrations and backgrounds have their own pictures.
+
+    Signed velocities get a diverging colour scale that is centred on zero. Backscatter,
+    depolarisation, the dissipation rate and other positive values that span over three decades get
+    a logarithmic one, on which a value of zero or less has the lowest colour. A period is drawn at
+    its middle. In a rotor's plane, the circle is the rotor of ``rotor_diameter``, or else that of
+    the grid or of the simulated scene.
+
     Examples
     --------
     >>> import dopplerkit as dk
@@ -113,7 +126,9 @@ def plot(
         draw, size = PICTURES[_chosen(picture, dataset, picks)]
         if isinstance(found, dict):
             if picture not in (None, "power-curve"):
-                raise InputError(f"the picture '{picture}' takes one power curve")
+                raise InputError(
+                    f"the picture '{picture}' shows only one power curve; give one file"
+                )
             draw = performance.power_curves
         if ax is None and output is not None:
             ax = style.blank_figure(size).subplots()
@@ -134,7 +149,10 @@ def _chosen(picture: str | None, dataset: xr.Dataset, picks: dict[str, Any]) -> 
         raise InputError(f"the picture '{picture}' does not suit this dataset, but '{suited}' does")
     for name in picks.keys() - inspect.signature(PICTURES[picture].draw).parameters.keys():
         flag = flag_of(name)
-        raise InputError(f"{flag} does not apply to the picture '{picture}'; see --picture")
+        raise InputError(
+            f"{flag} does not apply to the picture '{picture}'; "
+            "leave it out, or choose another with --picture"
+        )
     return picture
 
 

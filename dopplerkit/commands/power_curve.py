@@ -76,7 +76,8 @@ def power_curve(
     cut_out : float, default 25
         The wind speed at which the turbine stops, in m/s.
     hub_height, sensor_height : float, optional
-        The heights of the hub, and of the thermometer and barometer, in metres.
+        The heights of the hub, and of the thermometer and barometer, in metres. Count both from the
+        same level as the wind's heights: for a lidar on the ground, from its window.
     rotor_equivalent : bool, default False
         Bin by the rotor-equivalent wind speed.
     status : str, int or a list of them, optional
@@ -90,7 +91,8 @@ def power_curve(
     min_availability : float, optional
         Keep the periods with at least this fraction of good data.
     keep : str or list of str, optional
-        Keep the periods in which a column lies in a range, such as ``"pitch=-2:5"``.
+        Keep the periods in which a column lies in a range, such as ``"pitch=-2:5"``. Give
+        temperature in kelvin, pressure in pascals, and fractions in place of per cent.
     keep_flagged : str or list of str, optional
         Flags of `wind` that remove no period, such as ``"uneven"``.
     time_shift : str or float, optional
@@ -125,7 +127,75 @@ def power_curve(
     -------
     xarray.Dataset
         ``wind_speed`` (m/s), ``power`` (kW) and ``power_coefficient`` for each bin, and ``aep``
-        (MWh) for each annual mean wind speed, with their uncertainties.
+        (MWh) for each annual mean wind speed, with their uncertainties. ``removed`` counts the
+        periods that each filter took. The attributes hold the settings, ``completeness`` and
+        ``warnings``. A CSV lacks the single periods and the multivariate model, and names the
+        groups' dimensions ``group_bin`` and ``group_annual_mean``.
+
+    Notes
+    -----
+    **Units.** A unit in a heading's brackets is followed, such as km/h, knots or mph. Power in W
+    or MW is recognised by the Cp that it implies, and turbulence in per cent by its values, both
+    with a warning. Temperature may be in °C or K, and pressure in Pa, hPa, kPa or bar. Humidity is
+    taken as 50% where it is missing. Fill values such as -9999 and impossible values count as
+    missing, but small negative powers stay. Equal rows count once, and rows that share a time but
+    differ are all left out. A time marks the period's end if its heading has the word "end".
+
+    **Columns.** A heading in ``columns`` holds in each input that has it, and no other input then
+    gives that column. Only ``time`` is exempt: the other inputs keep their own times. A name may
+    be given several headings, and ``"scada*.csv:power=Mean"`` holds only in files or folders of
+    that name.
+
+    **Joining.** Where inputs share a column, the order of precedence is `wind` or a profiler's
+    means, `turbulence`, `grid`, `ensemble`, tables without power, and tables with power. But the
+    turbulence intensity of `turbulence` replaces that of `wind`. Rays from `simulate` with a rated
+    power count as a turbine's table. A grid's ``hub_wind_speed`` is also its ``wind_speed``.
+
+    **Faster rows** are averaged to the period of the lidar's results, or else to ten minutes,
+    unless all inputs have the same step. A mean needs 80% of the period's rows. Directions and yaw
+    are averaged as angles. Turbulence gains the variance between the rows, so it needs their
+    ``wind_speed``. A period whose status changes has the status ``mixed``. Results of `wind` are
+    never averaged.
+
+    **Flags.** Every flag of `wind` removes its period, except ``held``, ``undetermined``,
+    ``sign_assumed``, ``shear_in_w``, ``from_spectra`` and ``unfolded``. For a wind profile, the
+    flags of the two heights round the hub count. A flagged result of `turbulence` counts as
+    missing.
+
+    **Completeness.** A bin is complete with 30 minutes. The database is complete with 180 hours,
+    and with complete bins from 1 m/s below cut-in to 1.5 times the speed at 85% of the curve's
+    highest power.
+
+    **Rotor-equivalent speed and shear.** Without a column ``rotor_equivalent_wind_speed``, that
+    speed comes from a wind profile, or from columns named like ``wind_speed_80m``. Columns like
+    ``wind_direction_80m`` add the veer. A missing ``shear_exponent`` is fitted to the same speeds:
+    with ``hub_height``, to those within the rotor, if there are two.
+
+    **Comparisons.** Beyond its points, a reference curve is continued only if it begins at cut-in
+    or ends at rated power. If it does not reach some bins, ``aep_ratio`` leaves those out.
+    ``split`` takes up to five edges, and a value on an edge belongs to the group above. A period
+    that lacks the value is in no group. The outer envelope holds the periods that are known to lie
+    outside any of the ranges.
+
+    **Features** and power are used as measured, not normalised, and only in the periods that every
+    input with a candidate covers. The candidates with the most gaps are dropped until 80% of the
+    periods have all the rest, and at most 20,000 evenly spaced periods are used. Each new feature
+    must lower the error by 1%. A model has at most 10 features, and at most 210 terms or a third
+    as many as there are periods. Among more than 12 candidates, each step first tries polynomials
+    of up to 70 terms, and then the best 12 in full. The folds take blocks of up to 36 periods.
+    ``mape`` leaves out periods under 1% of the highest power.
+
+    **Places.** A cell's speed is its radial velocity divided by the beam's axial component. A
+    pattern that fits both cells and nodes takes the cells. Several ensembles are matched by
+    position: a cell takes the name of the nearest earlier one, if that lies within the cells'
+    usual spacing and a tenth of the range. With ``feature_circle``, a place counts if it is within
+    half the spacing of the circle and within 0.1 rotor diameters, and candidates without a place
+    stay. ``feature_x``, ``feature_y`` and ``feature_z`` are in metres from the hub, and a node has
+    no x.
+
+    **Layout and blockage.** An empty diameter in a layout is that of the turbine under test. The
+    ratios of a blockage table are interpolated in speed, and held beyond the modelled speeds. An
+    ensemble gives a ``disk_speed`` if it has cells 0.3 to 0.7 D from the lidar.
 
     Examples
     --------

@@ -61,6 +61,19 @@ def view(
         length of a header), ``channels`` (how many are interleaved) and ``channel`` (the one to
         read, counted from 0).
 
+    Notes
+    -----
+    A record or one of our netCDF files stays on the disk, and only what is shown is read. Makers'
+    files and sets of files are read whole, and raw samples are processed first. The page names a
+    record's file that is cut short, damaged or removed, and still shows the other rays.
+
+    While it follows a stream, the page shows the last 20 seconds or 200 rays, whichever is longer.
+    Its rate, load and availability are those of the last two seconds. It says that the source has
+    stalled if `stream` has had no samples for about 3 s or two rays, whichever is longer, and that
+    the stream is gone if `stream` itself has been silent for that long. The newest ray's spectra
+    and raw samples come from the record's hidden file ``.snapshot.npz``. `stream` replaces it
+    twice a second, or less often where that would write over 2 MiB a second.
+
     Examples
     --------
     >>> import dopplerkit as dk

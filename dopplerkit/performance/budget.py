@@ -37,7 +37,10 @@ def parse_budget(stated: Stated, sources: Iterable[str]) -> dict[str, Uncertaint
         constant = percent = 0.0
         for part in str(value).split("+"):
             if not (match := PART.fullmatch(part)):
-                raise InputError(f"--uncertainty {name}={value}: write 0.05, 1% or 0.05+1%")
+                raise InputError(
+                    f"--uncertainty {name}={value}: write 0.05, 1% or 0.05+1%, "
+                    "for a constant, a percentage or both"
+                )
             number = float(match[1] + (match[2] or ""))
             if match[3]:
                 percent += number

@@ -29,9 +29,8 @@ def final_curve(
     prior = (LIKELY_CHANGE * rated) ** 2 * _gaussian((near - near[:, None]) / SMOOTHNESS)
     noise = np.maximum(noise, LEAST_NOISE * rated)
     for _ in range(MOST_CONSTRAINTS):
-        change = (
-            prior @ blur.T @ np.linalg.solve(blur @ prior @ blur.T + np.diag(noise**2), residual)
-        )
+        covariance = blur @ prior @ blur.T + np.diag(noise**2)
+        change = prior @ blur.T @ np.linalg.solve(covariance, residual)
         worst = np.argmax(change - headroom)
         if change[worst] - headroom[worst] < 2 * LEAST_NOISE * rated:
             break

@@ -23,17 +23,19 @@ def energy_weights(speed: np.ndarray, cut_out: float | None = None) -> np.ndarra
 
 def shortfalls(bins: Bins, power: np.ndarray, complete: np.ndarray, hours: float) -> list[str]:
     """What the database lacks of the requirements in Keus 2017, section 2.4.5."""
-    found = [f"{hours:.1f} hours of the {LEAST_HOURS} needed"] if hours < LEAST_HOURS else []
+    found = [f"it has {hours:.1f} hours of the {LEAST_HOURS} needed"] if hours < LEAST_HOURS else []
     speed, power = bins.speed[bins.filled], power[bins.filled]
     if not len(power) or power.max() <= 0:
-        return [*found, "no curve to judge the range of speeds by"]
+        return [*found, "too few periods have power to judge the range of speeds"]
     cut_in = speed[np.argmax(power > 0.01 * power.max())] - WIDTH / 2
     # The curve's own top stands for rated power. If it is not reached, the range falls short.
     rising = slice(np.argmax(power >= 0.85 * power.max()) + 1)
     near_rated = np.interp(0.85 * power.max(), power[rising][-2:], speed[rising][-2:])
     first, last = (round(edge / WIDTH) for edge in (max(cut_in - 1, WIDTH), 1.5 * near_rated))
     if lacking := sorted(set(np.arange(first, last + 1) * WIDTH) - set(bins.centre[complete])):
-        found.append(f"under {LEAST_MINUTES_A_BIN} minutes in the bins at {_runs(lacking)} m/s")
+        found.append(
+            f"it has under {LEAST_MINUTES_A_BIN} minutes in the bins at {_runs(lacking)} m/s"
+        )
     return found
 
 

@@ -88,7 +88,7 @@ def _common(candidates: pd.DataFrame) -> pd.DataFrame:
     if len(rows) < FEWEST_PERIODS or rows.empty:
         raise InputError(
             f"--feature needs {FEWEST_PERIODS} periods and a feature that varies; "
-            f"there are {len(rows)} and {rows.shape[1]}"
+            f"there are {len(rows)} period(s) and {rows.shape[1]} such feature(s)"
         )
     return rows
 

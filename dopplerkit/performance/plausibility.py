@@ -23,16 +23,22 @@ def check_curve(bins: Bins, power: np.ndarray, settings: Settings) -> None:
     if (stopped := loaded[bins.place] & (power < IDLE * top)).any():
         warn(
             f"the turbine seems stopped in {stopped.sum()} period(s) of good wind, which lower "
-            "the curve; remove them with --status or --keep"
+            "the curve; remove those periods with --status or --keep"
         )
     last = bins.centre[loaded].max(initial=0)
     if (bins.filled & (bins.centre > last)).any():
-        warn(f"power falls away above {last + WIDTH / 2:g} m/s; if that is cut-out, give --cut-out")
+        warn(
+            f"power falls away above {last + WIDTH / 2:g} m/s; "
+            "if the turbine stops at that wind speed, give it as --cut-out"
+        )
     running = bins.mean(np.where(stopped, np.nan, power))
     _check_span(bins.speed[bins.filled], running[bins.filled])
     available = wind_power(bins.speed[loaded], settings.density, settings.rotor_diameter)
     if (best := (mean[loaded] / available).max(initial=0)) > HIGHEST_CP:
-        warn(f"Cp reaches {best:.2f}, beyond Betz's limit; check --rotor-diameter and the units")
+        warn(
+            f"Cp reaches {best:.2f}, which is beyond Betz's limit; "
+            "check --rotor-diameter, and the units of power and wind speed"
+        )
 
 
 def begins_at_cut_in(power: np.ndarray) -> bool:
@@ -51,10 +57,13 @@ def _check_span(speed: np.ndarray, power: np.ndarray) -> None:
         return
     top, lacks = power.max(), []
     if not begins_at_cut_in(power):
-        lacks.append(f"begin above cut-in, at {speed[0]:.1f} m/s, so it is too low")
+        lacks.append(f"begin above cut-in, at {speed[0]:.1f} m/s, so the energy is too low")
     gaps = np.flatnonzero((np.diff(speed) > WIDEST_GAP) & (np.diff(power) > GAP_STEP * top))
-    lacks += [f"lack {speed[n]:.1f} to {speed[n + 1]:.1f} m/s, taken as a line" for n in gaps]
+    lacks += [
+        f"lack {speed[n]:.1f} to {speed[n + 1]:.1f} m/s, where a straight line is assumed"
+        for n in gaps
+    ]
     if not reaches_rated_power(speed, power):
-        lacks.append(f"end below rated power, at {speed[-1]:.1f} m/s, so it is too low")
+        lacks.append(f"end below rated power, at {speed[-1]:.1f} m/s, so the energy is too low")
     if lacks:
         warn(f"don't rely on aep: the data {'; they '.join(lacks)}")

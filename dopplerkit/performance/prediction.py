@@ -78,7 +78,10 @@ def model_inputs(curve: xr.Dataset, rows: pd.DataFrame, places: Places) -> dict[
         if np.isfinite(position).any() and len(places.table):
             found[name] = _nearest(name, position, rows, places)
         elif has_place[name]:
-            raise InputError(f"the model does not say where '{name}' lies; fit it again")
+            raise InputError(
+                f"the model does not say where '{name}' lies, "
+                "so it can't be found among these cells; fit the model again"
+            )
         elif name in rows:
             found[name] = rows[name]
     return found

@@ -64,10 +64,14 @@ def _disturbed(layout: pd.DataFrame, name: str) -> Iterator[Sector]:
     for other, distance in diameters[diameters <= FURTHEST].items():
         if distance < 0.5:
             raise InputError(
-                f"the layout has '{name}' within the rotor of '{other}'; x and y are in metres"
+                f"the layout has '{name}' within the rotor of '{other}'; "
+                "check that x and y are in metres"
             )
         if round(distance, 1) < NEAREST:
-            warn(f"'{other}' is {distance:.1f} diameters from '{name}': too near for a free sector")
+            warn(
+                f"'{other}' is {distance:.1f} diameters from '{name}'; "
+                f"under {NEAREST} diameters it may disturb the wind in the free sectors too"
+            )
         width = 1.3 * np.degrees(np.arctan(2.5 / distance + 0.15)) + 10
         bearing = np.degrees(np.arctan2(east[other], north[other]))
         yield Sector((bearing - width / 2) % 360, width)  # Keus 2017, Eq. A.2

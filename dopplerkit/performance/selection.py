@@ -45,7 +45,10 @@ def select(rows: pd.DataFrame, settings: Settings) -> Selection:
     if "air_density" in filters.rows:
         speed = normalised_speed(speed, filters.require("air_density", ""), settings.density)
     elif settings.reference_density is not None:
-        warn("the input has no air_density, nor temperature and pressure: it is not normalised")
+        warn(
+            "the input has no air_density, nor temperature and pressure, "
+            "so the curve is not normalised to --reference-density"
+        )
     # The turbine stops by the wind as it is, and the curve ends by the normalised wind.
     filters.keep("above cut-out", np.maximum(measured, speed) <= settings.cut_out)
     rows, before = filters.rows.assign(_speed=speed), filters.kept
@@ -79,7 +82,10 @@ def _warn_of_wakes(rows: pd.DataFrame, kept: np.ndarray) -> None:
 def _with_density(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     if "air_density" in rows or not {"temperature", "pressure"} <= set(rows):
         if settings.sensor_height is not None:
-            raise InputError("--sensor-height needs temperature and pressure, and no air_density")
+            raise InputError(
+                "--sensor-height applies only if the input has temperature and pressure, "
+                "and no air_density"
+            )
         return rows
     rise = 0.0
     if settings.hub_height is not None and settings.sensor_height is not None:
@@ -95,10 +101,13 @@ def _filter_operation(filters: Filters, settings: Settings) -> None:
         states = status.unique()
         if absent := set(map(state, settings.status)) - set(map(state, states)):
             found = ", ".join(sorted({str(each)[:30] for each in states})[:10])
-            warn(f"no period has the status '{min(absent)}'; among them are {found}")
+            warn(f"no period has the status '{min(absent)}'; the input's values include {found}")
         filters.keep("status", is_among(status, settings.status))
     elif "status" in filters.rows and filters.rows["status"][filters.kept].nunique() > 1:
-        warn("periods of every status are used; name the normal one with --status")
+        warn(
+            "the turbine has several statuses, and periods of all of them are used; "
+            "name that of normal operation with --status"
+        )
     if settings.min_availability is not None:
         availability = filters.column("availability", "--min-availability")
         filters.keep("availability", availability >= settings.min_availability)

@@ -61,7 +61,9 @@ class Settings:
                 flag = name.replace("_", "-")
                 raise InputError(f"--{flag} must be {low} to {high} {unit}, not {value:g}")
         if self.sensor_height is not None and self.hub_height is None:
-            raise InputError("--sensor-height needs --hub-height")
+            raise InputError(
+                "--sensor-height needs --hub-height, to find the air density at the hub"
+            )
         if self.feature_circle is not None and not self.features:
             raise InputError('--feature-circle needs candidates, such as --feature "speed_*"')
         if self.split and self.envelope:

@@ -84,7 +84,10 @@ def normalise(
     measured, width = bins.mean(power), bins.mean(sigma)
     used = bins.filled.copy()
     if used.sum() < 2 or (top := measured[used].max()) <= 0:
-        raise InputError("--reference-ti needs a curve: too few bins have three periods and power")
+        raise InputError(
+            "--reference-ti can't be applied, as too few bins have data: "
+            "it needs two bins of three periods each, and some positive power"
+        )
     # The drop at cut-out is the controller's decision, and no part of the curve.
     used[np.flatnonzero(used & (measured > top / 2))[-1] + 1 :] = False
     initial = _initial_curve(bins.speed[used], width[used], measured[used])

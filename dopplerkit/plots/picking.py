@@ -22,7 +22,9 @@ def need(dataset: xr.Dataset, picture: str, *names: str) -> None:
 def shown(dataset: xr.Dataset, name: str) -> xr.DataArray:
     """A variable in memory. Velocity and backscatter are left out where they are flagged."""
     if name not in dataset.data_vars:
-        raise InputError(f"no variable '{name}': {suggest(name, map(str, dataset.data_vars))}")
+        raise InputError(
+            f"the dataset has no variable '{name}': {suggest(name, map(str, dataset.data_vars))}"
+        )
     variable = dataset[name].compute()
     if variable.dtype.kind not in "iufb":
         raise InputError(f"'{name}' holds no numbers to draw")
@@ -38,7 +40,10 @@ def nearest(dataset: xr.Dataset, dim: str, value: float) -> xr.Dataset:
 def _nearest(along: NDArray[Any], dim: str, value: float) -> int:
     slack = np.abs(np.diff(along)).max() if len(along) > 1 else np.inf
     if not along.min() - slack <= value <= along.max() + slack:
-        raise InputError(f"{dim} runs from {along.min():g} to {along.max():g} m, not to {value:g}")
+        raise InputError(
+            f"{value:g} m lies outside the data, "
+            f"whose {dim} runs from {along.min():g} to {along.max():g} m"
+        )
     return int(np.abs(along - value).argmin())
 
 
@@ -67,7 +72,9 @@ def at_focus(rays: xr.Dataset, distance: float | None) -> xr.Dataset:
     focus = rays["range"].compute()
     if not (near := abs(focus - distance) <= FOCUS_SHARE * distance).any():
         low, high = float(focus.min()), float(focus.max())
-        raise InputError(f"no focus is near {distance:g} m; they run from {low:g} to {high:g}")
+        raise InputError(
+            f"no focus is near {distance:g} m; the foci run from {low:g} to {high:g} m"
+        )
     return rays.isel({near.dims[0]: near.values}) if near.ndim == 1 else rays
 
 

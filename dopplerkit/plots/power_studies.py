@@ -47,7 +47,8 @@ def features(curve: xr.Dataset, ax: Axes | None = None) -> Axes:
     """
     if "feature_y" not in curve:
         raise InputError(
-            "the picture 'features' needs a curve in .nc, with a --feature of cells or nodes"
+            "the picture 'features' needs a power curve that was saved as .nc, "
+            "and made with a --feature of an ensemble's cells or a grid's nodes"
         )
     ax = style.axes(ax, style.SQUARE)
     offered = curve["candidate_y"], curve["candidate_z"]

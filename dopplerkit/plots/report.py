@@ -36,7 +36,7 @@ ENERGY = {
     "aep": ("Extrapolated", "z.0f"),
     "aep_uncertainty": ("Uncertainty", "z.0f"),
     "aep_reference": ("Reference", "z.0f"),
-    "aep_ratio": ("Of the reference", "z.1%"),
+    "aep_ratio": ("Ratio to the reference", "z.1%"),
 }
 FILTERS = {"filter": ("Filter", ""), "removed": ("Periods removed", "d")}
 MODELS = {
@@ -55,7 +55,7 @@ PREDICTIONS = {
 GROUPS = {
     "group": ("Group", ""),
     "group_count": ("Periods", "d"),
-    "group_aep_ratio": ("Of the whole curve's energy, at 8 m/s", "z.1%"),
+    "group_aep_ratio": ("Energy relative to all periods, at 8 m/s", "z.1%"),
 }
 SETTINGS = {
     "inputs": "Inputs",
@@ -72,7 +72,7 @@ SETTINGS = {
     "reference_ti": "Reference turbulence intensity",
     "blockage": "Blockage",
     "status": "Status",
-    "min_availability": "Least availability",
+    "min_availability": "Minimum availability",
     "sectors": "Sectors",
     "free_sectors": "Free sectors of the layout",
     "keep": "Other filters",

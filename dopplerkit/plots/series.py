@@ -43,7 +43,10 @@ def time_range(dataset: xr.Dataset, ax: Axes | None = None, *, variable: str | N
     values = values.squeeze("cell") if values.sizes.get("cell") == 1 else values
     along = "height" if "height" in values.dims else "range"
     if set(values.dims) != {"time", along}:
-        raise InputError(f"'{values.name}' does not lie on time and range, or time and height")
+        raise InputError(
+            f"'{values.name}' has no values by time and range, or by time and height; "
+            "try --picture time-series"
+        )
     ax = style.axes(ax)
     time, scale = meshes.time_coordinate(ax, dataset), scale_of(dataset, values)
     table = values.transpose("time", ...).values
@@ -99,7 +102,9 @@ def time_series(
     dataset = picking.at_range(dataset, range)
     values = picking.shown(dataset, variable or main_variable(dataset))
     if "time" not in values.dims or values.ndim > 2:
-        raise InputError(f"'{values.name}' is no series in time")
+        raise InputError(
+            f"'{values.name}' can't be drawn as lines against time; choose another --variable"
+        )
     ax = style.axes(ax)
     time = meshes.time_coordinate(ax, dataset)
     lines = _lines(dataset, values.transpose("time", ...))

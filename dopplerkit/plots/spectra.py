@@ -176,7 +176,7 @@ def background(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 def need_spectra(rays: xr.Dataset) -> None:
     if "cell" in rays.dims:
-        raise InputError("this picture needs rays; an ensemble has the picture 'ensemble-spectra'")
+        raise InputError("this picture needs rays; for an ensemble, use --picture ensemble-spectra")
     if "spectrum" not in rays:
         raise InputError(
             "this picture needs the spectra of rays: give 'process' the flag --spectra"

@@ -115,10 +115,12 @@ def wind_map(
         fullest = grid["z"][int(grid[mean].count(("x", "y")).values.argmax())]
         grid = picking.nearest(grid, "z", float(fullest) if height is None else height)
     elif height is not None:
-        raise InputError("a height was asked for, but this grid is a plane")
+        raise InputError("--height does not apply: this grid is a single plane")
     values = picking.shown(grid, variable or mean)
     if len(dims := [dim for dim in "xyz" if dim in values.dims]) != 2 or values.ndim != 2:
-        raise InputError(f"'{values.name}' does not lie on the plane of a map")
+        raise InputError(
+            f"'{values.name}' has no value for each node of the map; choose another --variable"
+        )
     is_rotor_plane = dims == ["y", "z"] and grid.attrs.get("frame", "turbine") == "turbine"
     if rotor_diameter is not None and not is_rotor_plane:
         raise InputError("--rotor-diameter needs a plane of y and z, in the turbine frame")

@@ -70,11 +70,9 @@ class Health:
             return f"No data for {_in_words(now - self._last_update)}: the stream is gone", look.RED
         if snapshot and not snapshot.status.samples:
             return "No data yet: waiting for samples", style.ORANGE
-        if now - self._last_data > self._timeout + (snapshot.interval if snapshot else 0):
-            return (
-                f"No data for {_in_words(now - self._last_data)}: the source has stalled",
-                look.RED,
-            )
+        wait = now - self._last_data
+        if wait > self._timeout + (snapshot.interval if snapshot else 0):
+            return f"No data for {_in_words(wait)}: the source has stalled", look.RED
         return "Live", style.GREEN
 
 

@@ -88,7 +88,7 @@ def _listen(host: str, port: int | None) -> list[socket.socket]:
         with suppress(OutputError):
             return _listen(host, USUAL_PORT)
     if not host.strip():
-        raise InputError("--host is empty; 0.0.0.0 stands for all addresses")
+        raise InputError("--host is empty; to listen on every address, give 0.0.0.0")
     if port is not None and not (isinstance(port, int) and 0 <= port < 2**16):
         raise InputError(f"--port must be from 1 to 65535, or 0 for any free one, not {port}")
     try:

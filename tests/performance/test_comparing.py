@@ -45,7 +45,7 @@ def test_a_reference_says_nothing_beyond_the_speeds_that_it_saw(table):
         curve = curve_of(table, reference_curve=short)
     np.testing.assert_allclose(curve["aep_ratio"], 1)
     assert curve["aep_reference"].isnull().all()
-    with pytest.warns(dk.DopplerkitWarning, match="reference_density is 1.225, and None in the"):
+    with pytest.warns(dk.DopplerkitWarning, match="density is 1.225 here, but not set in"):
         curve_of(table.assign(air_density=1.2), reference_curve=curve_of(table))
 
 

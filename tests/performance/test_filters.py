@@ -91,7 +91,7 @@ def test_free_sectors_equal_a_test_of_each_direction(seed):
     ("rows", "message"),
     [
         ("T1,8.10,56.40\nT2,8.11,56.40", "in metres"),
-        ("T1,0,0\nT1,500,0", "line 3: its name came before"),
+        ("T1,0,0\nT1,500,0", "line 3: an earlier line has the same name"),
         ("T1,0,0\nT2,,0", "line 3: x or y is missing"),
     ],
 )

@@ -20,7 +20,7 @@ FLAGS = {
         int, "N", "The period of ensembles, wind profiles or a grid to show, counted from 0."
     ),
     "range": Flag(float, "METRES", "The gate or the focus to show."),
-    "height": Flag(float, "METRES", "The level to show."),
+    "height": Flag(float, "METRES", "The height to show, in wind profiles or a grid."),
     "rotor_diameter": Flag(
         float, "METRES", "The diameter of the circle that is drawn in a rotor's plane."
     ),

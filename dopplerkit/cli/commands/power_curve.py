@@ -18,14 +18,17 @@ FLAGS = {
     "reference_density": Flag(
         float, "KG/M3", "Normalise to this air density. By default, it is 1.225."
     ),
-    "reference_ti": Flag(float, "FRACTION", "Normalise to this turbulence intensity."),
+    "reference_ti": Flag(
+        float, "FRACTION", "Normalise to this turbulence intensity, such as 0.08."
+    ),
     "cut_out": Flag(
         float, "M/S", "The wind speed at which the turbine stops. By default, it is 25."
     ),
     "hub_height": Flag(
         float,
         "METRES",
-        "The hub's height above the ground. It is needed for wind at several heights.",
+        "The hub's height, which is needed for wind at several heights. Count it from the same"
+        " level as those: for a lidar on the ground, from the lidar's window.",
     ),
     "sensor_height": Flag(float, "METRES", "The height of the thermometer and the barometer."),
     "rotor_equivalent": switch("Use the rotor-equivalent wind speed."),
@@ -41,10 +44,15 @@ FLAGS = {
         float, "FRACTION", "Keep the periods with at least this fraction of good data."
     ),
     "keep": Flag(
-        list[str], "NAME=LOW:HIGH", "Keep the periods in which a column lies in this range."
+        list[str],
+        "NAME=LOW:HIGH",
+        "Keep the periods in which a column lies in this range, such as pitch=-2:5. Give"
+        " temperature in kelvin, pressure in pascals, and fractions in place of per cent.",
     ),
     "keep_flagged": Flag(
-        list[str], "FLAG", "Keep the periods to which wind gave this flag, such as uneven."
+        list[str],
+        "FLAG",
+        "Keep the periods that have this flag from the command wind, such as uneven.",
     ),
     "time_shift": Flag(str, "TIME", "Add this to the turbine's times, such as -10min."),
     "blockage": Flag(
@@ -53,9 +61,19 @@ FLAGS = {
     "features": Flag(
         list[str], "NAME", "A column that a multivariate curve may use. A * matches any text."
     ),
-    "feature_circle": Flag(float, "DIAMETERS", "Choose cells on a circle this wide, such as 0.9."),
+    "feature_circle": Flag(
+        float,
+        "DIAMETERS",
+        "Use only the features that lie on a circle of this diameter round the rotor's axis,"
+        " such as 0.9 rotor diameters.",
+    ),
     "reference_curve": Flag(Path, "FILE", "Compare with a maker's table or an earlier result."),
-    "split": Flag(str, "NAME[=EDGE,...]", "Also give curves for groups of this column's values."),
+    "split": Flag(
+        str,
+        "NAME[=EDGE,...]",
+        "Also give a curve for each third of this column's values, or for the groups between"
+        " the edges that you give.",
+    ),
     "envelope": Flag(
         list[str],
         "NAME=LOW:HIGH",
@@ -70,7 +88,11 @@ FLAGS = {
     "report": Flag(
         Path, "FILE.html", "Also write a web page with the pictures, tables and settings."
     ),
-    "table": Flag(Path, "FILE", "Also write the joined periods: .csv or .nc."),
+    "table": Flag(
+        Path,
+        "FILE",
+        "Also write every joined period, with the filter that removed it: .csv or .nc.",
+    ),
 }
 
 
@@ -101,7 +123,7 @@ def _in_words(curve: "xr.Dataset") -> list[str]:
     if year["aep"].notnull():
         lines.append(
             f"AEP at 8 m/s: {year['aep']:.0f} ± {year['aep_uncertainty']:.0f} MWh, "
-            f"of which {year['aep_measured']:.0f} measured"
+            f"of which {year['aep_measured']:.0f} MWh come from the measured bins"
         )
         lines.append(f"uncertainties: {curve.attrs['uncertainty']}")
     return [*lines, *_comparisons(year), *_models(curve)]

@@ -136,7 +136,9 @@ def _find_azimuth(
 
     def kept() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         if (count := filters.kept.sum()) < FEWEST_PERIODS:
-            raise InputError(f"{count} periods are left, and a calibration needs {FEWEST_PERIODS}")
+            raise InputError(
+                f"only {count} periods pass the filters, and a calibration needs {FEWEST_PERIODS}"
+            )
         return velocity[filters.kept], speed[filters.kept], direction[filters.kept]
 
     own_velocity, own_speed, own_direction = kept()
@@ -162,10 +164,16 @@ def _regress(bins: Bins, reference: np.ndarray, measured: np.ndarray) -> dict[st
     """On the bins' means, so that each speed weighs the same."""
     x, y, count = bins.speed, bins.mean(measured), bins.count
     if len(x) < FEWEST_BINS:
-        raise InputError(f"a calibration needs {FEWEST_BINS} bins of {FEWEST} periods")
+        raise InputError(
+            f"a calibration needs {FEWEST_BINS} bins of velocity with {FEWEST} periods each, "
+            f"and there are {len(x)}; measure over a wider range of wind speeds"
+        )
     gain = x @ y / (x @ x)
     if abs(gain - 1) > 0.1:
-        warn(f"the gain is {gain:.3f}; check the units, and that the beam points at the cup")
+        warn(
+            f"the gain is {gain:.3f}, which is far from 1; "
+            "check the units, and that the beam points at the cup"
+        )
     # A bin's mean errs by the periods' scatter over its count, or by more if the line fits badly.
     squares = (y - gain * x) ** 2
     variance = max(np.var(measured - gain * reference), count @ squares / (len(x) - 1))

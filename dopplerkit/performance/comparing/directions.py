@@ -30,7 +30,8 @@ def by_direction(bins: Bins, periods: pd.DataFrame, settings: Settings) -> xr.Da
     if beyond.any() and produced.sum() <= BETZ * passed.sum():
         warn(
             f"Cp is beyond Betz's limit, at up to {coefficient[beyond].max():.2f}, in wind from "
-            f"{_spans(beyond)}, as when the wind is measured in a wake; leave it out with --sector"
+            f"{_spans(beyond)}, as when the wind is measured in a wake; "
+            "keep only the other directions with --sector"
         )
     variables = {"direction_power_coefficient": coefficient, "direction_count": count}
     return xr.Dataset(

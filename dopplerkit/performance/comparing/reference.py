@@ -28,7 +28,10 @@ def against_reference(
     expected = reference_power(settings.reference_curve, bins.speed)
     shared = bins.filled & np.isfinite(expected)
     if lacking := (bins.filled & ~shared).sum():
-        warn(f"the reference curve does not reach {lacking} bin(s), which aep_ratio leaves out")
+        warn(
+            f"the reference curve does not reach {lacking} bin(s) of the measured one, "
+            "so aep_ratio leaves those out and aep_reference is NaN"
+        )
     measured = reference = np.full(len(energy.ANNUAL_MEAN_SPEEDS), np.nan)
     if shared.sum() > 1:
         weights = energy.energy_weights(bins.speed[shared], None if lacking else settings.cut_out)
@@ -53,4 +56,8 @@ def _check_alike(reference: xr.Dataset, has_density: bool, settings: Settings) -
     }
     for name, value in own.items():
         if "speed" in reference.attrs and (other := reference.attrs.get(name)) != value:
-            warn(f"the curves can't be compared: {name} is {value}, and {other} in the reference")
+            here, there = ("not set" if each is None else each for each in (value, other))
+            warn(
+                f"{name} is {here} here, but {there} in the reference curve, so the comparison "
+                "is misleading; make both curves with the same settings"
+            )

@@ -59,5 +59,7 @@ def _rotor_equivalent(rows: pd.DataFrame, settings: Settings) -> np.ndarray:
         rows[names].to_numpy() if set(names) <= set(rows) else None,
     )
     if np.isnan(speed).all():
-        raise InputError("--rotor-equivalent needs three heights in the rotor, around the hub")
+        raise InputError(
+            "--rotor-equivalent needs speeds at three heights within the rotor, around --hub-height"
+        )
     return speed

@@ -30,7 +30,7 @@ def field_table(
 def _node_table(grid: xr.Dataset, places: Places, source: str) -> pd.DataFrame:
     if "hub_wind_speed" not in grid:
         raise InputError(
-            f"{source}: is not a rotor plane; make it with --period and --rotor-diameter"
+            f"{source}: is not a rotor plane; make it by 'grid' with --period and --rotor-diameter"
         )
     # Its flags say only that the disk's mean is NaN, which is nothing against the other speeds.
     table = series_table(grid.assign(wind_speed=grid["hub_wind_speed"]))

@@ -88,7 +88,10 @@ def _on_one_period(
     period = next(iter(stated), TEN_MINUTES)
     if len(stated) > 1 or not all(step == period or fits_into(step, period) for step in lengths):
         each = ", ".join(f"{source}: {length:g} s" for length, source in lengths.items())
-        raise InputError(f"the inputs' periods differ ({each}), so they can't be joined")
+        raise InputError(
+            f"the inputs' periods differ ({each}), so they can't be joined; "
+            "make the lidar's results with the --period of the turbine's data"
+        )
     slow = [s.table["time"].min() for s, step in zip(stacks, steps, strict=True) if step == period]
     origin, faster = slow[0] if slow else pd.Timestamp(0), []
     for place, (stack, step) in enumerate(zip(stacks, steps, strict=True)):
@@ -134,6 +137,7 @@ def check_clocks(rows: pd.DataFrame, first: str, second: str, period: float) -> 
     if match.max() > max(0.5, match[LONGEST_LAG] + 0.2):
         minutes = (LONGEST_LAG - match.argmax()) * period / 60
         warn(
-            f"{second} follows {first} best when it is moved by {minutes:g} minutes more: "
-            f"the clocks seem to differ; see --time-shift={minutes:g}min"
+            f"{second} follows {first} best when its times move by {minutes:g} minutes: "
+            f"the clocks seem to differ; try --time-shift={minutes:g}min, "
+            "added to any shift that you gave"
         )

@@ -151,7 +151,7 @@ def _features(
         if places.of_columns(features)["y"].isna().all():
             raise InputError(
                 f"--feature-circle {circle:g}: no --feature is a cell or a node on a circle of "
-                f"{circle * settings.rotor_diameter:g} m across"
+                f"{circle * settings.rotor_diameter:g} m in diameter"
             )
     return features
 

@@ -54,7 +54,7 @@ def hub_table(
     heights = profiles["height"].values
     if hub_height is None or not heights[0] <= hub_height <= heights[-1]:
         raise InputError(
-            f"{source}: holds profiles; give --hub-height, between "
+            f"{source}: holds wind at several heights; give --hub-height, between "
             f"{heights[0]:g} and {heights[-1]:g} m above the lidar"
         )
     below = profiles.sel(height=hub_height, method="ffill")
@@ -89,12 +89,18 @@ def beam_table(
     velocity = ensemble["radial_velocity"]
     if "beam_number" in ensemble and len(numbers := np.unique(ensemble["beam_number"])) > 1:
         if beam_number not in numbers:
-            raise InputError(f"{source}: give --beam-number, {numbers[0]} to {numbers[-1]}")
+            raise InputError(
+                f"{source}: has several beams; choose the one that points at the cup "
+                f"with --beam-number, {numbers[0]} to {numbers[-1]}"
+            )
         velocity = velocity.isel(cell=ensemble["beam_number"].values == beam_number)
     if "range" in velocity.coords and len(ranges := np.unique(velocity["range"])) > 1:
         margin = np.diff(ranges).max() / 2
         if distance is None or not ranges[0] - margin <= distance <= ranges[-1] + margin:
-            raise InputError(f"{source}: give --range, {ranges[0]:g} to {ranges[-1]:g} m")
+            raise InputError(
+                f"{source}: has several ranges; give the distance to the cup "
+                f"with --range, {ranges[0]:g} to {ranges[-1]:g} m"
+            )
         nearest = ranges[np.abs(ranges - distance).argmin()]
         velocity = velocity.isel({velocity["range"].dims[0]: velocity["range"].values == nearest})
     if velocity.sizes["cell"] > 1:

@@ -23,7 +23,7 @@ def read_layout(path: PathLike, rotor_diameter: float) -> pd.DataFrame:
     table["rotor_diameter"] = diameters.fillna(rotor_diameter)
     _refuse(path, table[["x", "y"]].isna().any(axis=1), "x or y is missing")
     _refuse(path, table["rotor_diameter"] < 0, "the diameter is negative")
-    _refuse(path, table["name"].duplicated(), "its name came before")
+    _refuse(path, table["name"].duplicated(), "an earlier line has the same name")
     return table.set_index("name")
 
 
@@ -39,7 +39,11 @@ def read_blockage(path: PathLike) -> pd.DataFrame:
         raise InputError(f"{path}: needs the column measured_isolated or free_stream")
     speeds = table.drop(columns="wind_direction", errors="ignore")
     _refuse(path, table.isna().any(axis=1), "a value is missing")
-    _refuse(path, ((speeds <= 0) | (speeds > FASTEST)).any(axis=1), "a speed is impossible")
+    _refuse(
+        path,
+        ((speeds <= 0) | (speeds > FASTEST)).any(axis=1),
+        f"a speed is impossible; each must be above 0 and at most {FASTEST} m/s",
+    )
     return table
 
 
@@ -52,7 +56,9 @@ def read_reference(given: PathLike | xr.Dataset, rotor_diameter: float) -> xr.Da
     if "count" in curve:
         curve = curve.isel(wind_speed_bin=curve["count"].values >= FEWEST)
     if curve.sizes["wind_speed_bin"] < 2 or not curve["power"].max() > 0:
-        raise InputError(f"{source}: a reference curve needs two speeds, and power")
+        raise InputError(
+            f"{source}: a reference curve needs at least two wind speeds, and some positive power"
+        )
     return curve.assign_attrs(source=source)
 
 
@@ -63,7 +69,7 @@ def _open_reference(path: PathLike, rotor_diameter: float) -> xr.Dataset:
     table = in_our_units(_read(path, ["wind_speed", "power"], []), str(path))
     table["power"] = power_in_kw(table["power"], table["wind_speed"], rotor_diameter)
     _refuse(path, table.isna().any(axis=1), "a value is missing")
-    _refuse(path, table["wind_speed"].duplicated(), "its wind speed came before")
+    _refuse(path, table["wind_speed"].duplicated(), "an earlier line has the same wind speed")
     columns = table.sort_values("wind_speed").items()
     variables = {name: ("wind_speed_bin", column.to_numpy()) for name, column in columns}
     return xr.Dataset(variables, attrs={"kind": "power_curve"})
