@@ -77,7 +77,7 @@ def parse_split(text: str) -> Split:
     return Split(name, edges)
 
 
-def _check_bounds(name: str, bounds: Iterable[float | None], option: str) -> None:
+def _check_bounds(name: str, bounds: Iterable[Any], option: str) -> None:
     """A bound in °C, hPa or per cent would let every period through, or none."""
     if name in TEXT:
         raise InputError(f"{option}: '{name}' is read as text; choose its values with --{name}")
