@@ -122,3 +122,11 @@ def place(dataset: xr.Dataset) -> str:
     """The coordinates that were picked."""
     names = [n for n in ("range", "height", "x", "y", "z") if n in dataset and not dataset[n].ndim]
     return joined(*(f"{name} {float(dataset[name]):,.0f} m" for name in names))
+
+
+def cell_names(ensemble: xr.Dataset) -> list[str]:
+    """By beam, where each cell has its own. A cell's number also holds its focus, so it is long."""
+    beams = ensemble.get("beam_number")
+    if beams is not None and beams.dims == ("cell",) and len(np.unique(beams)) == beams.size:
+        return [f"beam {number}" for number in beams.values]
+    return [f"cell {number}" for number in ensemble["cell"].values]

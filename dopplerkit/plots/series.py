@@ -182,8 +182,9 @@ def _lines(dataset: xr.Dataset, values: xr.DataArray) -> dict[str, tuple[np.ndar
     every = np.ones(len(values), bool)
     if values.ndim == 2:
         dim = values.dims[1]
-        numbered = zip(values[dim].values, values.values.T, strict=True)
-        return {f"{dim} {number}": (every, line) for number, line in numbered}
+        names = [f"{dim} {number}" for number in values[dim].values]
+        names = picking.cell_names(dataset) if dim == "cell" else names
+        return {name: (every, line) for name, line in zip(names, values.values.T, strict=True)}
     if "beam_number" not in dataset or dataset["beam_number"].dims != ("time",):
         return {"": (every, values.values)}
     numbers = dataset["beam_number"].values

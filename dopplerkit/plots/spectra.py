@@ -152,8 +152,9 @@ def ensemble_spectra(
     limits = (strong.min() - 2, strong.max() + 2) if strong.size else None
     labels = style.label(one["velocity"], "Radial velocity"), "Share of the power for each m/s"
     if len(density) <= len(style.PALETTE):
-        for cell, line in zip(one["cell"].values[has_rays], density[has_rays], strict=True):
-            ax.plot(velocity, line, linewidth=1.2, label=f"cell {cell}")
+        names = picking.cell_names(one)
+        for cell in np.flatnonzero(has_rays):
+            ax.plot(velocity, density[cell], linewidth=1.2, label=names[cell])
         ax.set(xlabel=labels[0], ylabel=labels[1], xlim=limits)
         style.legend_beside(ax)
     else:

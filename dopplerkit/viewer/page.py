@@ -50,8 +50,7 @@ class Page:
         self._variable = Select(name="variable", options=choices, value=first)
         # With gates, the picture against time has no axis left for the cells.
         has_both = {"cell", "range"} <= self._place.keys()
-        numbers = layout["cell"].values.tolist() if has_both else []
-        cells = [(at, f"cell {cell}") for at, cell in enumerate(numbers)]
+        cells = list(enumerate(picking.cell_names(layout))) if has_both else []
         self._cell = Select(name="cell", options=cells, value=0, visible=has_both)
         self._follow = Toggle(name="follow", label="Follow", visible=self._health is not None)
         self._whole = Button(name="whole", label="Show all")

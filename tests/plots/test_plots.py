@@ -168,11 +168,14 @@ def test_dbs_with_its_own_gates_for_the_vertical_beam_has_no_stripes():
     np.testing.assert_allclose(drawn, [[2.5] * 4, [0, 0, 0, np.nan], [-2.5] * 4])
 
 
-def test_a_time_series_names_cells_by_their_numbers():
+def test_a_time_series_names_cells_by_their_beams_or_their_numbers():
     coords = {"time": rays([0, 0], 0)["time"], "cell": [1, 3]}
     means = xr.Dataset({"radial_velocity": (("time", "cell"), [[-5.0, -7], [-5, -7]])}, coords)
     drawn = {line.get_label(): line.get_ydata()[0] for line in draw(means).lines}
     assert drawn == {"cell 1": -5, "cell 3": -7}
+    for beams, names in ([2, 4], ["beam 2", "beam 4"]), ([2, 2], ["cell 1", "cell 3"]):
+        lines = draw(means.assign_coords(beam_number=("cell", beams))).lines
+        assert [line.get_label() for line in lines] == names
 
 
 def test_the_help_names_every_picture(cli):
