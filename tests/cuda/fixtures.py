@@ -25,6 +25,7 @@ def emulated_gpu(monkeypatch):
         missing("running the kernels on the CPU needs Linux and g++")
     cupy = StandIn()
     monkeypatch.setattr(requirements, "load_cupy", lambda device: cupy)
+    monkeypatch.setitem(sys.modules, "cupyx.scipy.fftpack", cupy._fftpack)
     # Small batches, so that small inputs send the ring round.
     monkeypatch.setattr(budget, "BATCH_BYTES", 2**17)
     monkeypatch.setattr(spectra, "CUFFT_POINTS", 2**14)

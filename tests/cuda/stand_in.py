@@ -40,7 +40,9 @@ class StandIn:
             compiler=SimpleNamespace(CompileException=type("CompileException", (Exception,), {})),
         )
         self.RawModule = partial(RawModule, self)
-        self.fft = SimpleNamespace(fft=lambda a: self._compute(scipy.fft.fft, a))
+        self.fft = SimpleNamespace(fft=lambda a: self._fft(a))
+        self._plan, self._plan_cache = None, defaultdict(partial(Plan, self))
+        self._fftpack = SimpleNamespace(get_fft_plan=lambda a, *, axes: Plan(self))
 
     def empty(self, shape, dtype):
         dtype, shape = np.dtype(dtype), tuple(np.atleast_1d(shape).tolist())
@@ -66,6 +68,12 @@ class StandIn:
     def _stream(self):
         return self._current[self._devices[-1]][-1]
 
+    def _fft(self, a):
+        """Without a plan of its own, a transform takes the one that is cached for its shape."""
+        out = self._compute(scipy.fft.fft, a)
+        (self._plan or self._plan_cache[a.device.id, a.shape])._use(self._stream)
+        return out
+
     def _adopt(self, exported):
         return exported["array"][...]
 
@@ -80,6 +88,25 @@ class StandIn:
         out = self.empty(early.shape, early.dtype)
         self._stream._add(lambda: np.copyto(out._values, result()))
         return out
+
+
+class Plan:
+    """A cuFFT plan has one work area, which two streams must not use at once."""
+
+    def __init__(self, cupy):
+        self._cupy, self._stream, self._place = cupy, None, 0
+
+    def __enter__(self):
+        self._cupy._plan = self
+        return self
+
+    def __exit__(self, *args):
+        self._cupy._plan = None
+
+    def _use(self, stream):
+        if self._stream not in (None, stream):
+            assert self._stream._finished >= self._place, "two streams share a plan's work area"
+        self._stream, self._place = stream, stream._length
 
 
 class Device:

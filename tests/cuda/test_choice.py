@@ -50,7 +50,7 @@ class Driver:
 
 
 def fail(error):
-    def raising(*arguments):
+    def raising(*arguments, **named):
         raise error
 
     return raising
@@ -146,7 +146,7 @@ def test_the_trial_runs_the_users_own_layout(tried_stand_in, monkeypatch):
 
 
 def test_missing_cufft_is_named(emulated_gpu, monkeypatch):
-    emulated_gpu.fft.fft = fail(ImportError("libcufft"))
+    emulated_gpu._fftpack.get_fft_plan = fail(ImportError("libcufft"))
     with pytest.warns(DopplerkitWarning, match=r"cuFFT is missing.*\[cuda13\]"):
         assert Engine(profile(60)).backend == "cpu"
 

@@ -1,5 +1,6 @@
 """The stand-in offers nothing that the installed CuPy lacks, so what runs on it runs on CuPy."""
 
+import importlib
 import inspect
 import operator
 import re
@@ -41,6 +42,11 @@ def assert_compatible(ours, real):
 @pytest.mark.parametrize("path", [*FUNCTIONS, "fft.fft", *(f"cuda.{name}" for name in OF_CUDA)])
 def test_functions(installed_cupy, path):
     assert_compatible(*map(operator.attrgetter(path), (stand_in.StandIn(), installed_cupy)))
+
+
+def test_plans(installed_cupy):
+    real = importlib.import_module("cupyx.scipy.fftpack")
+    assert_compatible(stand_in.StandIn()._fftpack.get_fft_plan, real.get_fft_plan)
 
 
 @pytest.mark.parametrize("path", CLASSES)

@@ -65,6 +65,18 @@ def test_any_mix_of_memories_gaps_and_other_calls(cupy, seed):
     assert_same_bits(parts, pushed(PROFILE, data))
 
 
+def test_two_engines_in_one_thread_share_no_cufft_plan(cupy):
+    """The first half of a long ray is still queued when the other engine gets its own."""
+    made = profile(1000, 150, moments__floor="flat")
+    channels = [capture(made, 1, seed) for seed in range(2)]
+    engines = [Engine(made, "cuda", keep_spectra=True) for _ in channels]
+    half = made.ray_length // 2
+    for engine, samples in zip(engines, channels, strict=True):
+        assert not len(engine.push(samples[:half]))
+    for engine, samples in zip(engines, channels, strict=True):
+        assert_same_bits([engine.push(samples[half:])], pushed(made, samples))
+
+
 @pytest.mark.parametrize("memory", ["pageable", "pinned"])
 def test_push_all_gives_what_push_gives_from_one_reused_buffer(cupy, memory):
     engine = FileEngine(PROFILE, "cuda", keep_spectra=True, clean=True)

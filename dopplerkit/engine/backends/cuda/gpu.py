@@ -1,5 +1,6 @@
 """One GPU, through CuPy. No other module of the backend calls CuPy."""
 
+import importlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -149,13 +150,24 @@ class Gpu:
 
         return launch
 
-    def fft(self, rows: Array) -> Array:
-        """Queue cuFFT's transform of each row. CuPy keeps a plan for each shape."""
+    def plan_fft(self, rows: Array) -> Callable[[], Array]:
+        """A function that queues cuFFT's transform of each of these rows.
+
+        It has a plan of its own. CuPy's cache would give one plan, and so one work area, to the
+        streams of all engines in a thread, whose transforms may run at the same time.
+        """
+        compute, fft = self.compute, self.cupy.fft.fft
         try:
-            with self.compute:
-                return self.cupy.fft.fft(rows)
-        except ImportError as error:  # CuPy loads cuFFT at the first transform
+            with compute:
+                plan = importlib.import_module("cupyx.scipy.fftpack").get_fft_plan(rows, axes=-1)
+        except ImportError as error:  # CuPy loads cuFFT for the first plan
             raise requirements.missing_cufft(self.cupy) from error
+
+        def transform() -> Array:
+            with compute, plan:
+                return fft(rows)
+
+        return transform
 
 
 def struct(*, doubles: Sequence[float], ints: Sequence[int]) -> NDArray:

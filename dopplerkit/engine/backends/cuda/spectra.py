@@ -113,8 +113,7 @@ class _Cufft:
         self._blocks, self._size = groups.blocks, groups.layout.fft_size
         self._items = max(1, CUFFT_POINTS // (self._blocks * self._size))
         self._rows = gpu.empty((self._items * self._blocks, self._size), np.complex64)
-        self._window, self._fft = window, gpu.fft
-        self._fft(self._rows)  # plans it
+        self._window, self._fft = window, gpu.plan_fft(self._rows)
         self._window_blocks = gpu.kernel("window_blocks", constants=sample_constants(groups.layout))
         self._sum_power = gpu.kernel("sum_power")
 
@@ -126,7 +125,7 @@ class _Cufft:
             count = min(self._items, items - item)
             inputs = (*source, self._window, layout, first, item, count)
             self._window_blocks(count * blocks * size, *inputs, rows, clipped)
-            self._sum_power(count * size, self._fft(rows), count, blocks, size, power[item:])
+            self._sum_power(count * size, self._fft(), count, blocks, size, power[item:])
 
 
 def sample_constants(layout: Layout) -> dict[str, object]:
