@@ -41,6 +41,8 @@ class Calls:
         self._channels, self._handles = Channels(), itertools.count(1)
         self._warnings: deque[str] = deque(maxlen=MOST_WARNINGS)
         self._show_warning, warnings.showwarning = warnings.showwarning, self._keep_warning
+        # By default Python shows each text once, which would silence a second engine.
+        warnings.simplefilter("always", DopplerkitWarning)
 
     def py_open(self, profile: Any, options: Any) -> int:
         if not (name := self._text(profile)):

@@ -89,7 +89,8 @@ static void misuse() {
     tell("close", CALL(dk_close)(engine));
     tell("closed", CALL(dk_push)(engine, values, 8));
     tell("cut error", CALL(dk_last_error)(text, 5));
-    while (CALL(dk_next_warning)(text, sizeof text) > 0) std::printf("warning: 0 %s\n", text);
+    for (int count = 1; CALL(dk_next_warning)(text, sizeof text) > 0; count++)
+        std::printf("warning %d: 0 %s\n", count, text);
 }
 
 int main(int argc, char **argv) {
@@ -101,6 +102,9 @@ int main(int argc, char **argv) {
     for (int at = 2; at < argc; at += 3)
         channels.emplace_back(process, argv[at], argv[at + 1], argv[at + 2]);
     for (auto &channel : channels) channel.join();
+    // The last capture goes through two more engines, one after the other.
+    for (int turn = 0; turn < 2 && argc > 2; turn++)
+        process(argv[argc - 3], argv[argc - 2], argv[argc - 1]);
     misuse();
     tell("same signals and locale", state() == before);
     return dlclose(library);

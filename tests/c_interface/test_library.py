@@ -126,10 +126,14 @@ def test_every_misuse_is_told_and_the_host_lives_on(found):
         "close": "0 $",
         "closed": "-1 .*not the handle of an open engine",
         "cut error": "4 $",
-        "warning": "0 the outgoing pulse is not in the reference gate",
         "same signals and locale": "1 $",
     }
     assert not {name: found[name] for name in expected if not re.match(expected[name], found[name])}
+
+
+def test_each_engine_s_warning_is_given_even_if_another_gave_the_same(found):
+    told = [text for name, text in found.items() if name.startswith("warning")]
+    assert sum("the outgoing pulse is not in the reference gate" in text for text in told) == 3
 
 
 def test_a_failed_start_is_an_error_and_no_success(library, host, tmp_path):
