@@ -1,8 +1,7 @@
-"""``bench``: check and time every backend of this machine."""
+"""Takes every method through every workload, and gathers the report."""
 
 import os
 from collections.abc import Callable, Iterator
-from json import dumps
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,6 @@ from dopplerkit.engine.backends.choice import backend_statuses
 from dopplerkit.engine.backends.cuda.gpu import Gpu
 from dopplerkit.engine.engine import thread_count
 from dopplerkit.errors import BackendError
-from dopplerkit.formats.writers.guard import atomic_output, check_output
 from dopplerkit.profile.loading import Overrides, ProfileLike, dump_profile, load_profile
 from dopplerkit.profile.schema import Profile
 
@@ -24,55 +22,16 @@ FORMAT_VERSION = 1
 CAPTURE_BYTES = 2**28  # more than one core's share of any cache
 
 
-def bench(
-    *,
-    profile: ProfileLike | None = None,
-    overrides: Overrides | None = None,
-    threads: int | None = None,
-    device: int | None = None,
-    json: str | os.PathLike[str] | None = None,
-    overwrite: bool = False,
-    progress: Callable[[float], None] | None = None,
+def run_benchmarks(
+    profile: ProfileLike | None,
+    overrides: Overrides | None,
+    threads: int | None,
+    device: int | None,
+    progress: Callable[[float], None] | None,
 ) -> dict[str, Any]:
-    """Check and time each backend of this machine, beside baselines and the hardware's limits.
-
-    Parameters
-    ----------
-    profile : str, path, mapping or Profile, optional
-        Time this instrument in place of the standard workloads. See `load_profile`.
-    overrides : mapping or list of str, optional
-        Keys of the profile to change, such as ``{"spectrum.averages": 100}``.
-    threads : int, optional
-        The number of CPU threads. By default, all that the process may use.
-    device : int, optional
-        Insist on this GPU, counted from 0. It is an error if it cannot be used.
-    json : path, optional
-        A file to save the report in.
-    overwrite : bool, default False
-        Replace an existing output.
-    progress : callable, optional
-        Called with the fraction of the work that is done.
-
-    Returns
-    -------
-    dict
-        The report: ``hardware``, ``versions`` and ``workloads``. Each of a workload's ``results``
-        has ``samples_per_second`` and ``times_real_time``, or a ``problem`` if it disagrees with
-        the ``reference`` backend.
-
-    Examples
-    --------
-    >>> import dopplerkit as dk
-    >>> report = dk.bench(profile="spinnerlidar", overrides={"spectrum.averages": 32}, threads=1)
-    >>> results = report["workloads"][0]["results"]
-    >>> speed = {result["name"]: result["times_real_time"] for result in results}
-    >>> speed["cpu"] > 0
-    True
-    """
+    """The report of ``dk.bench``. docs/benchmarking.md specifies it."""
     profiles = _profiles(profile, overrides)
     threads = thread_count(threads)
-    if json is not None:
-        check_output(json, overwrite=overwrite)
     cuda = next(status for status in backend_statuses(device) if status.name == "cuda")
     if device is not None and not cuda.usable:
         raise BackendError(cuda.detail)
@@ -98,7 +57,7 @@ def bench(
             }
         )
 
-    report = {
+    return {
         "format_version": FORMAT_VERSION,
         "time": f"{np.datetime64('now')}Z",
         "hardware": machine.hardware() | {"gpu": gpu and gpu.name},
@@ -106,10 +65,6 @@ def bench(
         "versions": machine.versions(),
         "workloads": workloads,
     }
-    if json is not None:
-        with atomic_output(json, overwrite=overwrite) as partial:
-            partial.write_text(dumps(report, indent=2) + "\n")
-    return report
 
 
 def _profiles(profile: ProfileLike | None, overrides: Overrides | None) -> dict[str, Profile]:
