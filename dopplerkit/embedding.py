@@ -1,6 +1,6 @@
-"""The public ``Engine``: the engine of arrays, with files and datasets at its two ends.
+"""The public ``Engine``, which adds backgrounds from files, and results as datasets.
 
-Those load only when they are used, so a program that pushes samples needs no xarray.
+Their modules load only when they are used, so a program that pushes samples loads no xarray.
 """
 
 import os
@@ -42,7 +42,7 @@ class Engine(engine.Engine):
         parts = list(rays) if isinstance(rays, Iterable) else [rays]
         shape = self.profile.spectrum_shape[:-1]
         if not all(isinstance(own, Moments) and own.quality.shape[1:] == shape for own in parts):
-            raise InputError("to_dataset takes what this engine's push gives, or a list of such")
+            raise InputError("to_dataset takes a result of this engine's push, or a list of them")
         parts = [_on_host(part) for part in parts if len(part)] or [self.gap(0)]
         return ray_dataset(concatenated(parts), self.profile, pointing)
 

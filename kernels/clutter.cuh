@@ -28,8 +28,8 @@ struct Verdict {
 __device__ __forceinline__ bool is_tone(int top, const Power& power, double floor,
                                         const Cleaning& cleaning) {
     const int reach = cleaning.tone_reach;
-    const double beside = power.above(floor, top - reach) + power.above(floor, top + reach);
-    return beside < NARROW_SHARE * power.above(floor, top);
+    const double flanks = power.above(floor, top - reach) + power.above(floor, top + reach);
+    return flanks < NARROW_SHARE * power.above(floor, top);
 }
 
 // Whether the line may be clutter, or have some in it.

@@ -1,4 +1,4 @@
-// The fit of the line's shape, as backends/reference/fit.py defines it. It reckons in float, with
+// The fit of the line's shape, as backends/reference/fit.py defines it. It computes in float, with
 // power in units of the cap. Each lane sums its bins, and all then solve the same small system.
 #pragma once
 

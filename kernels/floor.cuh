@@ -100,7 +100,7 @@ struct Finding {
     Floor floor;
 };
 
-// The profile's, unless the floor belies it, and not for the sidelobes of this line.
+// The profile's scatter, unless the floor shows another that this line's sidelobes can't explain.
 __device__ __forceinline__ double believed_scatter(Floor floor, double height,
                                                    const Search& search) {
     const bool by_chance = search.scatter <= floor.scatter * search.belief * search.belief &&

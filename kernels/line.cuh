@@ -51,7 +51,7 @@ __device__ __forceinline__ void store(const Estimates& found, int row, float* es
     quality[row] = found.quality;
 }
 
-// Else noise swamps the line's margins.
+// If the centroid lies outside the core, noise has swamped the line's margins.
 __device__ __forceinline__ bool is_centred(Central central, Run core) {
     return central.area > 0 && central.centroid >= core.first - 0.5 &&
            central.centroid <= core.last + 0.5;

@@ -1,7 +1,7 @@
 // From each spectrum to its noise floor, its strongest line, and that line's moments, as
 // backends/reference/moments.py defines them. A warp takes one spectrum.
 //
-// It reckons in double, so that it decides as the reference does. There is one spectrum for
+// It computes in double, so that it decides as the reference does. There is one spectrum for
 // hundreds of transforms, so that costs little even where doubles are slow.
 
 #include "line.cuh"

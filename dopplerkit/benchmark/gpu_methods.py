@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from dopplerkit.benchmark.baselines import plain_cupy
 from dopplerkit.benchmark.methods import Method, Runner, engine_runner, over_rays
 from dopplerkit.engine.backends.cuda.gpu import Gpu
+from dopplerkit.engine.backends.cuda.requirements import missing_cufft
 from dopplerkit.engine.engine import Engine
-from dopplerkit.errors import BackendError, InputError
+from dopplerkit.errors import InputError
 from dopplerkit.profile.schema import Profile
 
 PLAIN_CUPY, PINNED_COPY = "plain CuPy", "pinned copy"
@@ -78,7 +79,7 @@ class GpuMethods:
                     return [spectra(cupy.asarray(batch)).get() for batch in batches]
                 return [spectra(batch) for batch in batches]
             except ImportError as error:  # CuPy loads cuFFT at the first transform
-                raise BackendError(f"cuFFT is missing: {error}") from error
+                raise missing_cufft(cupy) from error
 
         run = over_rays(in_batches, profile, data)
         return Runner(run, lambda rays: np.concatenate([_to_host(part) for part in run(rays)]))

@@ -13,9 +13,9 @@ from dopplerkit.benchmark import baselines
 from dopplerkit.engine.engine import Engine
 from dopplerkit.profile.schema import Profile
 
-YARDSTICK = "scipy.fft"
+MAIN_BASELINE = "scipy.fft"
 CPU_BASELINES = {
-    YARDSTICK: baselines.scipy_fft,
+    MAIN_BASELINE: baselines.scipy_fft,
     "pyFFTW": baselines.pyfftw,
     "scipy.signal.welch": baselines.scipy_welch,
 }

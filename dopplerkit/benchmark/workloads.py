@@ -68,10 +68,8 @@ def make_samples(profile: Profile, nbytes: int = 0) -> NDArray:
 def _make_ray(profile: Profile, seed: int) -> NDArray:
     sample = profile.digitizer.sample
     # Along a pulse's record the tone rises, as a line that all gates share is taken for a spur.
-    place, rise = (
-        np.arange(profile.record_length),
-        0.1 / profile.record_length * bool(profile.gates),
-    )
+    place = np.arange(profile.record_length)
+    rise = 0.1 / profile.record_length if profile.gates else 0.0
     phase = 2 * np.pi * (0.15 + 0.04 * seed + rise * place) * place
     tone = np.stack([np.cos(phase), np.sin(phase)][: sample.components], axis=-1).ravel()
     shape = (profile.spectrum.averages, tone.size)

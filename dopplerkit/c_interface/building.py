@@ -15,7 +15,7 @@ LIBRARY_NAME = {"win32": "dopplerkit.dll", "darwin": "libdopplerkit.dylib"}.get(
     sys.platform, "libdopplerkit.so"
 )
 MODULE = "_dopplerkit_c"
-TWIN = re.compile(r"^static (\w+ py_\w+\(.*\);)$", re.MULTILINE)
+CALLBACK = re.compile(r"^static (\w+ py_\w+\(.*\);)$", re.MULTILINE)
 HELPERS = """
 int32_t copy_text(char *to, int32_t capacity, const char *from);
 int32_t fail(const char *message);
@@ -34,19 +34,19 @@ except BaseException as error:
 
 
 def build(folder: Path) -> Path:
-    """The library, compiled in a folder of scraps."""
+    """The library, compiled in this temporary folder."""
     cffi = require("cffi", "c", "c-library")
     require("setuptools", "c", "c-library")
     source = (HERE / "library.c").read_text()
     ffi = cffi.FFI()
-    ffi.cdef(HELPERS + "\n".join(f'extern "Python" {twin}' for twin in TWIN.findall(source)))
+    ffi.cdef(HELPERS + "\n".join(f'extern "Python" {call}' for call in CALLBACK.findall(source)))
     ffi.embedding_init_code(START)
     ffi.set_source(MODULE, "\n".join([_constants(), HEADER.read_text(), source]), **_linking())
     try:
         return Path(ffi.compile(str(folder), target=LIBRARY_NAME))
     except Exception as error:  # setuptools has many kinds, and moves them about
         raise DopplerkitError(
-            f"the library would not compile ({error}); it needs a C compiler and Python's "
+            f"the library could not be compiled ({error}); it needs a C compiler and Python's "
             f"headers, which on Debian are the packages gcc and python3-dev"
         ) from error
 

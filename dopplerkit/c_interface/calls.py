@@ -20,16 +20,16 @@ FAILED = -1
 MOST_WARNINGS = 100  # that wait to be read
 
 
-class Channel:
-    """An open engine, and what it gave last."""
+class OpenEngine:
+    """An engine, and the rays that it gave last."""
 
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.rays: Moments = engine.gap(0)
 
 
-class Channels(dict[int, Channel]):
-    def __missing__(self, handle: int) -> Channel:
+class OpenEngines(dict[int, OpenEngine]):
+    def __missing__(self, handle: int) -> OpenEngine:
         raise InputError(f"{handle} is not the handle of an open engine")
 
 
@@ -38,7 +38,7 @@ class Calls:
 
     def __init__(self, ffi: Any, lib: Any) -> None:
         self._ffi, self._lib = ffi, lib
-        self._channels, self._handles = Channels(), itertools.count(1)
+        self._engines, self._handles = OpenEngines(), itertools.count(1)
         self._warnings: deque[str] = deque(maxlen=MOST_WARNINGS)
         self._show_warning, warnings.showwarning = warnings.showwarning, self._keep_warning
         # By default Python shows each text once, which would silence a second engine.
@@ -47,24 +47,24 @@ class Calls:
     def py_open(self, profile: Any, options: Any) -> int:
         if not (name := self._text(profile)):
             raise InputError("dk_open needs a profile: a shipped name or a TOML file")
-        channel = Channel(engine_for(name, self._text(options)))
-        self._channels[handle := next(self._handles)] = channel
+        opened = OpenEngine(engine_for(name, self._text(options)))
+        self._engines[handle := next(self._handles)] = opened
         return handle
 
     def py_reset(self, handle: int, start_time: Any) -> int:
-        self._channels[handle].engine.reset(self._text(start_time) or None)
+        self._engines[handle].engine.reset(self._text(start_time) or None)
         return 0
 
     def py_push(self, handle: int, buffer: Any, nbytes: int) -> int:
-        channel = self._channels[handle]
+        opened = self._engines[handle]
         data = np.frombuffer(self._ffi.buffer(buffer, nbytes), np.uint8)
-        channel.rays = rays = channel.engine.push(data)
+        opened.rays = rays = opened.engine.push(data)
         return len(rays.index)
 
     def py_gap(self, handle: int, samples: int) -> int:
-        channel = self._channels[handle]
-        channel.rays = channel.engine.gap(samples)
-        return len(channel.rays)
+        opened = self._engines[handle]
+        opened.rays = opened.engine.gap(samples)
+        return len(opened.rays)
 
     def py_values_per_ray(self, handle: int, name: Any) -> int:
         return math.prod(self._result(handle, name).shape[1:])
@@ -78,12 +78,12 @@ class Calls:
     def py_read_integers(self, handle: int, name: Any, to: Any, capacity: int) -> int:
         values = self._result(handle, name)
         if values.dtype.kind == "f":
-            raise InputError(f"'{self._text(name)}' is no whole number; use dk_read")
+            raise InputError(f"'{self._text(name)}' does not hold whole numbers; use dk_read")
         return self._copy(values.astype(np.int64), to, capacity, np.int64)
 
     def py_close(self, handle: int) -> int:
-        _ = self._channels[handle]
-        del self._channels[handle]
+        _ = self._engines[handle]
+        del self._engines[handle]
         return 0
 
     def py_next_warning(self, text: Any, capacity: int) -> int:
@@ -104,12 +104,15 @@ class Calls:
         self._show_warning(message, category, *more, **named)
 
     def _result(self, handle: int, name: Any) -> NDArray[Any]:
-        channel = self._channels[handle]
-        return result(self._text(name), channel.rays, channel.engine.profile)
+        opened = self._engines[handle]
+        return result(self._text(name), opened.rays, opened.engine.profile)
 
     def _copy(self, values: NDArray[Any], to: Any, capacity: int, dtype: Any) -> int:
         if values.size > (capacity := capacity if to else 0):
-            raise InputError(f"the array has room for {capacity:,} values, not {values.size:,}")
+            raise InputError(
+                f"the array has room for {capacity:,} values, not {values.size:,}; "
+                f"dk_values_per_ray tells how many each ray needs"
+            )
         if values.size:
             np.frombuffer(self._ffi.buffer(to, 8 * values.size), dtype)[:] = values.ravel()
         return values.size

@@ -55,7 +55,8 @@ DK_API int32_t dk_close(int32_t engine);
  * Gives the length that was copied; 0 if there has been no error. */
 DK_API int32_t dk_last_error(char *text, int32_t capacity);
 
-/* Likewise take the oldest warning that has not been read; 0 if there is none. */
+/* Likewise take the oldest warning that has not been read; 0 if there is none. The last 100 are
+ * kept, and each also goes to standard error. */
 DK_API int32_t dk_next_warning(char *text, int32_t capacity);
 
 #ifdef __cplusplus

@@ -1,4 +1,4 @@
-/* The functions of dopplerkit.h. Each hands over to its twin in calls.py.
+/* The functions of dopplerkit.h. Each calls the method of the same name in calls.py.
  *
  * Python is started here and not by cffi, whose start would end the host if it failed, change the
  * locale, and look for packages by the host's environment. building.py puts the header before
@@ -112,7 +112,7 @@ static void start(void) {
     if (!has_tried) {
         has_tried = 1;
         if (!Py_IsInitialized()) start_python();
-        if (!start_error[0] && cffi_start_python()) fail_to_start("cffi would not load");
+        if (!start_error[0] && cffi_start_python()) fail_to_start("cffi could not be loaded");
         is_started = !start_error[0];
     }
     unlock(&start_lock);
@@ -161,6 +161,6 @@ int32_t dk_last_error(char *text, int32_t capacity) {
 }
 
 int32_t dk_next_warning(char *text, int32_t capacity) {
-    if (copy_text(text, capacity, "")) return fail("dk_next_warning: there is no room for text");
+    if (copy_text(text, capacity, "")) return fail("dk_next_warning: text is NULL or has no room");
     return is_started ? py_next_warning(text, capacity) : 0;
 }

@@ -23,7 +23,10 @@ def result(name: str, rays: Moments, profile: Profile) -> NDArray[Any]:
         check_choice("result", name, [*FIELDS, *OF_PROFILE])
         values = _of_profile(name, rays, profile)
     if values is None:
-        raise InputError(f"this engine has no '{name}': its profile or its options give none")
+        raise InputError(
+            f"this engine has no '{name}', because its profile and the options of dk_open "
+            f"do not ask for it"
+        )
     return values
 
 

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 
 from dopplerkit.benchmark.gpu_methods import PINNED_COPY, PLAIN_CUPY
-from dopplerkit.benchmark.methods import YARDSTICK
+from dopplerkit.benchmark.methods import MAIN_BASELINE
 
 Entry = dict[str, Any]
 
@@ -39,14 +39,14 @@ def label(result: Entry) -> str:
 
 def _table(results: list[Entry]) -> Table:
     table = Table("", "", box=None, pad_edge=False)
-    for heading in ("MS/s", "× real time", f"× {YARDSTICK}"):
+    for heading in ("MS/s", "× real time", f"× {MAIN_BASELINE}"):
         table.add_column(heading, justify="right")
-    yardstick = _rate(results, YARDSTICK, "host")
+    baseline = _rate(results, MAIN_BASELINE, "host")
     for result in results:
         figures = ["–"] * 3
         if rate := result["samples_per_second"]:
             figures[:2] = _number(rate / 1e6), _number(result["times_real_time"])
-            figures[2] = _number(rate / yardstick) if yardstick else "–"
+            figures[2] = _number(rate / baseline) if baseline else "–"
         table.add_row(result["role"], label(result), *figures, style=STYLES[result["role"]])
     return table
 
@@ -55,7 +55,7 @@ def _notes(results: list[Entry]) -> Iterator[str]:
     yield from (f"{label(each)}: {each['problem']}" for each in results if each["problem"])
     ours, limit = _rate(results, "cuda", "pinned"), _rate(results, PINNED_COPY, "pinned")
     if ours and limit:
-        yield f"host-fed, cuda reaches {ours / limit:.0%} of the pinned copy (target: 85%)"
+        yield f"from pinned memory, cuda is at {ours / limit:.0%} of the pinned copy (target: 85%)"
     ours, theirs = _rate(results, "cuda", "device"), _rate(results, PLAIN_CUPY, "device")
     if ours and theirs:
         yield f"on the device, cuda is {_number(ours / theirs)}× plain CuPy (target: 5×)"

@@ -22,13 +22,18 @@ def c_library(output: str | os.PathLike[str], *, overwrite: bool = False) -> Pat
     ----------
     output : str or path
         The folder for the two files. It is made if need be.
-    overwrite : bool
-        Replace those of an earlier build.
+    overwrite : bool, default False
+        Replace the files of an earlier build.
 
     Returns
     -------
     pathlib.Path
         The library.
+
+    Notes
+    -----
+    The library uses the packages that this Python finds now. The folder of the program that loads
+    it, ``PATH`` and the ``PYTHON...`` variables play no part.
 
     Examples
     --------
@@ -42,12 +47,12 @@ def c_library(output: str | os.PathLike[str], *, overwrite: bool = False) -> Pat
             check_output(folder / name, overwrite=overwrite)
     elif folder.exists():
         raise OutputError(f"{folder}: is a file, but the library and its header need a folder")
-    with writing_in(None), tempfile.TemporaryDirectory() as scraps:
-        library = build(Path(scraps))
+    with writing_in(None), tempfile.TemporaryDirectory() as temporary:
+        library = build(Path(temporary))
         with writing_in(folder):
             folder.mkdir(parents=True, exist_ok=True)
         # On Windows, a program links against a third file.
-        for built in (library, HEADER, *Path(scraps).rglob("dopplerkit.lib")):
+        for built in (library, HEADER, *Path(temporary).rglob("dopplerkit.lib")):
             with atomic_output(folder / built.name, overwrite=overwrite) as partial:
                 shutil.copy(built, partial)
     return folder / LIBRARY_NAME

@@ -131,17 +131,17 @@ def plant(monkeypatch, old, new):
 
 def test_a_gpu_that_gives_wrong_numbers_is_not_used(tried_stand_in, monkeypatch):
     plant(monkeypatch, "sum.power * scale", "sum.power * 1.005 * scale")
-    with pytest.warns(DopplerkitWarning, match="running on the CPU: GPU 0 .* other spectra"):
+    with pytest.warns(DopplerkitWarning, match="running on the CPU: GPU 0 .* different spectra"):
         assert Engine(PROFILE).backend == "cpu"
-    with pytest.raises(BackendError, match="other spectra"):
+    with pytest.raises(BackendError, match="different spectra"):
         Engine(PROFILE, "cuda")
-    assert "other spectra" in backend_statuses()[0].detail
+    assert "different spectra" in backend_statuses()[0].detail
 
 
 def test_the_trial_runs_the_users_own_layout(tried_stand_in, monkeypatch):
     plant(monkeypatch, "gate * layout.gate_step", "0 * gate")
     assert Engine(PROFILE).backend == "cuda"
-    with pytest.raises(BackendError, match="other spectra"):
+    with pytest.raises(BackendError, match="different spectra"):
         Engine(profile(gates=(0, 64, 64, 2)), "cuda")
 
 

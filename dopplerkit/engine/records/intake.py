@@ -68,13 +68,14 @@ class Intake:
     def lose_samples(self, samples: int) -> Moments:
         records = self._records
         if samples % records.length == 0 and not (self.held or self._skip):
-            return self._told_of(samples // records.length)
+            return self._reported_lost(samples // records.length)
         nbytes = records.nbytes_of(samples)
         is_exact = records.is_seamless and records.samples_in(nbytes) == samples
         if samples % records.buffer_length and not is_exact:
             raise InputError(
-                f"a gap of {samples:,} samples leaves unknown where the next record starts; give "
-                f"whole records of {records.length:,} between buffers, or count it by lose_bytes"
+                f"after a gap of {samples:,} samples, it is not known where the next record "
+                f"starts; report whole records of {records.length:,} samples at the end of one of "
+                f"the digitizer's buffers, or give the gap in bytes to lose_bytes"
             )
         return self.lose_bytes(nbytes)
 
@@ -84,7 +85,7 @@ class Intake:
             return self._no_rays
         position = self.held - self._skip + nbytes
         buffers = -(-position // len(self._tail))
-        moments = self._told_of(buffers * self._records.per_buffer)
+        moments = self._reported_lost(buffers * self._records.per_buffer)
         self.held, self._skip = 0, buffers * len(self._tail) - position
         return moments
 
@@ -115,7 +116,7 @@ class Intake:
                 if len(moments := self._push(samples)):
                     yield self._timed(self._gate.applied(moments) if self._gate else moments)
 
-    def _told_of(self, records: int) -> Moments:
+    def _reported_lost(self, records: int) -> Moments:
         moments = self._lost(records)
         if self._triggers:
             self._triggers.next += records

@@ -2,7 +2,10 @@
 
 A pulse's spectrum gives its autocorrelation at one lag, whose phase is its frequency times that
 lag. Summed over a ray, that is the autocorrelation of the averaged spectrum. Jitter turns the
-pulses' phases apart, and shortens the sum by exp(-2 (π σ lag)²).
+pulses' phases apart, and shortens the sum by exp(-2 (π σ lag)²), whatever the pulse's shape.
+
+The pulse is looked for in each ray's first records, which also catches a capture that starts in
+mid-record. A clipped pulse flags its ray, since its harmonics may pull the zero.
 """
 
 from collections import deque
@@ -93,11 +96,9 @@ class ReferenceGate:
             if head := some[: max(len(self._head) - self._done, 0)]:
                 self._read(data, head, None, self._head[self._done :])
             self._read(data, some, self._gate, self._batch[held:])
-            records, held, self._done = (
-                records[len(some) :],
-                held + len(some),
-                self._done + len(some),
-            )
+            records = records[len(some) :]
+            held += len(some)
+            self._done += len(some)
             if held == len(self._batch) or self._done == self._averages:
                 self._add_batch(self._batch[:held])
             if self._done == self._averages:
@@ -190,8 +191,8 @@ def _look_for_pulse(records: NDArray, gate: range, fwhm: int) -> tuple[np.number
     total = np.concatenate([[0], np.cumsum(power, dtype=np.float64)])
     stretches = (total[len(gate) :] - total[: -len(gate)]) / len(gate)
     near = stretches[max(gate.start - len(gate), 0) : gate.stop]
-    beside = gate.start + np.array([-1, 1]) * (len(gate) + fwhm)
-    beside = beside[(beside >= 0) & (beside < len(stretches))]
-    around = stretches[beside].max(initial=np.median(power[outside]))
+    flanks = gate.start + np.array([-1, 1]) * (len(gate) + fwhm)
+    flanks = flanks[(flanks >= 0) & (flanks < len(stretches))]
+    around = stretches[flanks].max(initial=np.median(power[outside]))
     least = max(OVER_AROUND * around, OF_NEAR * near.max(), OF_ANY * stretches.max())
     return zero, bool(stretches[gate.start] > least)

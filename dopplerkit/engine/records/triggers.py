@@ -113,7 +113,7 @@ class Triggers:
     def _fault(self, name: str) -> None:
         if not self._faults:
             warn(
-                f"a record's {name} is behind what the record before it leads to, as when a card "
+                f"a record's {name} is lower than expected from the record before, as when a card "
                 f"restarts; its ray is flagged as a gap, and later rays may be timed wrongly"
             )
         self._faults.append(self._seen)

@@ -106,10 +106,10 @@ class Unpacker:
         return values.view("<u8")[:, 0]
 
     def _run(
-        self, kernel: Callable, data: Bytes, starts: Integers, how: Any, rows: NDArray
+        self, kernel: Callable, data: Bytes, starts: Integers, option: Any, rows: NDArray
     ) -> None:
         def some(_: int, share: range) -> None:
-            kernel(data, starts[share.start : share.stop], how, rows[share.start : share.stop])
+            kernel(data, starts[share.start : share.stop], option, rows[share.start : share.stop])
 
         self._threads.run(some, self._threads.shares(len(rows), rows.nbytes // THREAD_BYTES))
 

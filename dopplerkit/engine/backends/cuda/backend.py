@@ -88,7 +88,7 @@ class CudaBackend:
             if rays:
                 stay = is_on_gpu(samples) or self.pipeline.is_pushing
                 out = self._new_results(rays, stay, spectra=spectra, moments=moments)
-            with self._ring.running(), self._tidying(intake):
+            with self._ring.running(), self._cleared_on_error(intake):
                 for data, batch in intake.batches(samples, done):
                     with self._outputs(out, batch.rays) as there:
                         self._spectra(data, batch, carried, there.spectra, self._clipped)
@@ -156,7 +156,7 @@ class CudaBackend:
         )
 
     @contextmanager
-    def _tidying(self, intake: Intake) -> Iterator[None]:
+    def _cleared_on_error(self, intake: Intake) -> Iterator[None]:
         """A call that fails leaves nothing behind for the next."""
         try:
             yield
@@ -174,13 +174,13 @@ class CudaBackend:
             None if out.spectra is None else out.spectra[rays],
         )
         pairs = list(zip(targets, self._scratch_for(rays.stop - rays.start), strict=True))
-        yield Results(*(target if is_on_gpu(target) else spare for target, spare in pairs))
-        for target, spare in pairs:
+        yield Results(*(target if is_on_gpu(target) else scratch for target, scratch in pairs))
+        for target, scratch in pairs:
             if isinstance(target, np.ndarray) and target.size:
-                self._ring.fetch(target, spare)
+                self._ring.fetch(target, scratch)
 
     def _scratch_for(self, rays: int) -> Results:
-        """One will do: the same stream copies a batch's results out and computes the next."""
+        """One set is enough, as one stream copies a batch's results out and computes the next."""
         estimates, quality, spectra = self._scratch
         rows = rays * self._layout.gates
         estimates = estimates[: len(ESTIMATES) * rows].reshape(len(ESTIMATES), rows)

@@ -75,22 +75,22 @@ class Outbox:
 
     def __init__(self, gpu: Gpu, nbytes: int) -> None:
         self._gpu, self._pinned, self.filled = gpu, gpu.pinned(nbytes), gpu.event()
-        self._parcels: list[tuple[NDArray, NDArray]] = []
+        self._pending: list[tuple[NDArray, NDArray]] = []
         self.nbytes = 0
 
-    def has_room(self, nbytes: int) -> bool:
+    def fits(self, nbytes: int) -> bool:
         return self.nbytes + nbytes <= len(self._pinned)
 
     def add(self, target: NDArray, source: Array) -> None:
         """Queue a copy of a contiguous device array."""
-        parcel = self._pinned[self.nbytes : self.nbytes + source.nbytes]
-        self._parcels.append((target, parcel.view(target.dtype).reshape(target.shape)))
-        self._gpu.copy(parcel, source, self._gpu.compute)
+        staged = self._pinned[self.nbytes : self.nbytes + source.nbytes]
+        self._pending.append((target, staged.view(target.dtype).reshape(target.shape)))
+        self._gpu.copy(staged, source, self._gpu.compute)
         self.nbytes += source.nbytes
 
     def deliver(self) -> None:
         """Once the copies are done, put each in its target."""
-        for target, parcel in self._parcels:
-            target[...] = parcel
-        self._parcels.clear()
+        for target, staged in self._pending:
+            target[...] = staged
+        self._pending.clear()
         self.nbytes = 0

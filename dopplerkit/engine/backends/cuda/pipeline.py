@@ -1,4 +1,11 @@
-"""Pushes from the host. All their steps stay on the device, and only the last results come back."""
+"""Pushes from the host. All their steps stay on the device, and only the last results come back.
+
+With a flat floor, a push of up to one batch that completes rays makes three launches on the fused
+path, and waits once. One that completes none launches nothing, and waits only if the device reads
+the caller's pinned memory. A longer push also waits for each buffer of the ring to come free.
+The host waits too where it needs the spectra: to test the floor, to learn a background, and to look
+for hard targets along a ray's gates.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields, replace

@@ -114,7 +114,9 @@ def ask_driver(device: int) -> Driver:
         hint = "see nvidia-smi" if visible is None else f"CUDA_VISIBLE_DEVICES is '{visible}'"
         raise NoGpuError(f"the NVIDIA driver finds no device: {hint}; in Slurm, ask for '--gpus=1'")
     if not 0 <= device < count:
-        raise BackendError(f"there is no device {device}: the driver finds {count}, counted from 0")
+        raise BackendError(
+            f"there is no GPU {device}: the NVIDIA driver finds {count}, and the first is number 0"
+        )
     if (cuda := ask("cuDriverGetVersion") // 1000) < OLDEST_CUDA:
         raise BackendError(
             f"the NVIDIA driver is for CUDA {cuda}: install one for CUDA {OLDEST_CUDA} or later"

@@ -48,10 +48,8 @@ class ResidentSums:
         members = np.argsort(rows, kind="stable")[np.count_nonzero(rows < 0) :]
         first, last = rows[members[[0, -1]]]
         starts = np.searchsorted(rows[members], np.arange(first, last + 2))
-        index, sums = (
-            np.concatenate([members, starts], dtype=np.int32),
-            self._device[first : last + 1],
-        )
+        index = np.concatenate([members, starts], dtype=np.int32)
+        sums = self._device[first : last + 1]
         with self._ring.on_device(lines) as source, self._ring.on_device(index) as sent:
             lists = (sent[: len(members)], sent[len(members) :])
             self._launch(sums.size, source, *lists, *sums.shape, sums)

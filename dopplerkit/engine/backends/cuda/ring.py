@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -85,27 +84,21 @@ class Ring:
         inbox.is_busy = True
 
     @contextmanager
-    def batch(self, data: Array) -> Iterator[tuple[Self, Array]]:
-        """The ring, to fetch results with, and this contiguous array on the device."""
+    def on_device(self, data: Array) -> Iterator[Array]:
+        """This contiguous array, which is sent only if it lies on the host."""
+        if not isinstance(data, np.ndarray):
+            yield data
+            return
         inbox = self.take()
         try:
             self.put(inbox, data)
-            yield self, inbox.send().view(data.dtype)
+            yield inbox.send().view(data.dtype)
         finally:
             self.give_back(inbox)
 
-    @contextmanager
-    def on_device(self, data: Array) -> Iterator[Array]:
-        """This contiguous array, which is sent only if it lies on the host."""
-        if isinstance(data, np.ndarray):
-            with self.batch(data) as (_, sent):
-                yield sent
-        else:
-            yield data
-
     def fetch(self, target: NDArray, source: Array) -> None:
         """Queue a copy of a contiguous device array, which ends in ``target``."""
-        if not self._outbox.has_room(source.nbytes):
+        if not self._outbox.fits(source.nbytes):
             self.seal()
         self._outbox.add(target, source)
         self._fetches += 1

@@ -47,7 +47,7 @@ def _try_out(gpu: Gpu, layout: Layout, search: Search) -> None:
     rounding = TOLERANCE**2 * expected.spectra.max()
     agreement = {
         "spectra": np.allclose(found.spectra, expected.spectra, TOLERANCE, rounding),
-        "quality": np.array_equal(found.quality, quality | expected.quality & int(Quality.CLIPPED)),
+        "flags": np.array_equal(found.quality, quality | expected.quality & int(Quality.CLIPPED)),
         "estimates": np.allclose(
             found.estimates[ROWS], estimates[ROWS], TOLERANCE, TOLERANCE, equal_nan=True
         ),
@@ -55,8 +55,8 @@ def _try_out(gpu: Gpu, layout: Layout, search: Search) -> None:
     for name, agrees in agreement.items():
         if not agrees:
             raise BackendError(
-                f"GPU {gpu.number} ({gpu.name}) gave other {name} than the CPU in a trial, "
-                f"so it is not used: please report this, with the output of nvidia-smi"
+                f"GPU {gpu.number} ({gpu.name}) and the CPU gave different {name} in a trial run, "
+                f"so the GPU is not used: please report this, with the output of nvidia-smi"
             )
 
 

@@ -3,8 +3,6 @@
 The sums live on the host, where they can be merged and pickled. Only rows in use are sent.
 """
 
-from contextlib import nullcontext
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,7 +10,6 @@ from dopplerkit.arrays import Floats
 from dopplerkit.engine.backends.cuda.gpu import LANES, Gpu
 from dopplerkit.engine.backends.cuda.ring import Ring
 from dopplerkit.engine.backends.protocol import Array
-from dopplerkit.engine.devices import is_on_gpu
 
 
 class EnsembleKernels:
@@ -25,7 +22,7 @@ class EnsembleKernels:
         self._mean_and_variance = gpu.kernel("mean_and_variance", file="unfiltered_variance")
 
     def add_lines(self, lines: Array, rows: NDArray[np.int32], sums: Floats) -> None:
-        """Of (line, bin) lines. A batch needs the sums of the last, so they don't overlap."""
+        """Of (line, bin) lines. Each batch waits for the sums of the one before."""
         for first in range(0, len(rows), self._size):
             part = slice(first, first + self._size)
             if (rows[part] >= 0).any():
@@ -37,9 +34,9 @@ class EnsembleKernels:
             for first in range(0, len(sums), self._size):
                 part = np.ascontiguousarray(sums[first : first + self._size], np.float64)
                 count, moments = len(part), self._moments[: 2 * len(part)]
-                with self._ring.batch(part) as (slot, sent):
+                with self._ring.on_device(part) as sent:
                     self._mean_and_variance(count * LANES, sent, count, bins, circular, moments)
-                    slot.fetch(out[:, first : first + count], moments)
+                    self._ring.fetch(out[:, first : first + count], moments)
         return out
 
     def _add_batch(self, lines: Array, rows: NDArray[np.int32], sums: Floats) -> None:
@@ -49,11 +46,11 @@ class EnsembleKernels:
         ring, totals = self._ring, sums[used]
         with (
             ring.running(),
-            nullcontext((None, lines)) if is_on_gpu(lines) else ring.batch(lines) as (_, source),
-            ring.batch(index) as (_, sent_index),
-            ring.batch(totals) as (slot, sent),
+            ring.on_device(lines) as source,
+            ring.on_device(index) as sent_index,
+            ring.on_device(totals) as sent,
         ):
             lists = (sent_index[: len(members)], sent_index[len(members) :])
             self._add_lines(totals.size, source, *lists, *totals.shape, sent)
-            slot.fetch(totals, sent)
+            ring.fetch(totals, sent)
         sums[used] = totals
