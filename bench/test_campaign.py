@@ -2,7 +2,7 @@
 
 import shutil
 import sys
-from functools import partial
+import time
 
 import numpy as np
 import pytest
@@ -26,11 +26,17 @@ def copies(tmp_path):
     shutil.rmtree(tmp_path)
 
 
-def test_two_workers_against_one(copies, race, figure):
+def seconds(folder, workers):
+    start = time.perf_counter()
+    process(folder, "--workers", workers)
+    return time.perf_counter() - start
+
+
+def test_two_workers_against_one(copies, figure):
+    """Each run is timed once. The warm-up round of ``race`` would repeat the long ones."""
     many, few = copies(320, 400), copies(4, 1)
-    process(few)  # the kernels are compiled
-    runs = [(folder, "--workers", count) for folder in (many, few) for count in (1, 2)]
-    one, two, start_one, start_two = race(*(partial(process, *run) for run in runs), rounds=1)
+    seconds(few, 1)  # the kernels are compiled, and Dask is in the page cache
+    one, two, start_one, start_two = (seconds(own, n) for own in (many, few) for n in (1, 2))
     figure("campaign of 66 GB: two workers over one", one / two, at_least=1.6)
     figure("the same, less start-up", (one - start_one) / (two - start_two), at_least=1.6)
     figure("start-up with two workers", start_two, unit="s")
