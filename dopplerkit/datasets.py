@@ -86,7 +86,9 @@ def is_wind(rays: xr.Dataset, min_snr: float | None = None) -> xr.DataArray:
         good = good & (rays["quality"] & int(NOT_WIND) == 0)
     if min_snr is not None:
         if "snr" not in rays:
-            raise InputError("a least SNR was asked for, but these rays have no 'snr'")
+            raise InputError(
+                "a least SNR was asked for, but these rays have no 'snr'; leave out --min-snr"
+            )
         good = good & (rays["snr"] >= min_snr)
     return good
 
@@ -96,5 +98,5 @@ def check_format_version(version: Any, origin: object) -> None:
     if not 1 <= int(version) <= FORMAT_VERSION:
         raise InputError(
             f"{origin}: has format version {version}, and dopplerkit {__version__} "
-            f"reads up to {FORMAT_VERSION}; upgrade it"
+            f"reads up to {FORMAT_VERSION}; upgrade dopplerkit to read it"
         )

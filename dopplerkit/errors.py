@@ -56,7 +56,7 @@ def flag_of(keyword: str) -> str:
 
 
 class DopplerkitError(Exception):
-    """The base of every error whose cause the user can mend."""
+    """The base of every error whose cause the user can correct."""
 
     def __str__(self) -> str:
         return for_caller(super().__str__())

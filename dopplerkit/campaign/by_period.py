@@ -137,7 +137,7 @@ def _survey(results: Sequence[Any], campaign: Campaign) -> tuple[list[Part], flo
 def _check_variance(found: xr.Dataset, path: Path, first: xr.Dataset, first_path: Path) -> None:
     if (own := found.attrs.get("variance")) != (other := first.attrs.get("variance")):
         raise InputError(
-            f"{path}: has {own} variances, but {first_path} has {other}; use --variance"
+            f"{path}: has {own} variances, but {first_path} has {other}; choose one with --variance"
         )
 
 

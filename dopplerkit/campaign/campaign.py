@@ -18,7 +18,7 @@ from dopplerkit.campaign.task import (
     BAD_FILE,
     Place,
     Progress,
-    Remark,
+    StoredWarning,
     Work,
     perform,
     working_at,
@@ -93,7 +93,7 @@ class Campaign(ExitStack):
         self._progress = progress or (lambda fraction: None)
         self._place = Place(self._progress)
         self._inputs: set[Any] = set()
-        self._said: set[str] = set()
+        self._warned: set[str] = set()
         self.push(self._end)
 
     def files(self, inputs: Paths, options: ReadOptions, taken: Iterable[str] = ()) -> list[Path]:
@@ -138,7 +138,7 @@ class Campaign(ExitStack):
         if self.skipped.keys() >= self._inputs:
             others = f"; nor can the other {len(self._inputs) - 1:,} file(s) be used"
             raise type(error)(f"{error}{others * (len(self._inputs) > 1)}") from error
-        self._say(f"skipped {error}")
+        self._warn_once(f"skipped {error}")
 
     def write(self, pieces: Iterable[xr.Dataset]) -> None:
         """Write pieces that follow one another in time to the output."""
@@ -196,14 +196,14 @@ class Campaign(ExitStack):
 
     def _read(self, part: Path) -> Iterator[Any]:
         for piece in read_part(part):
-            if isinstance(piece, Remark):
-                self._say(piece.message)
+            if isinstance(piece, StoredWarning):
+                self._warn_once(piece.message)
             else:
                 yield piece
 
-    def _say(self, message: str) -> None:
-        if message not in self._said:
-            self._said.add(message)
+    def _warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
             warn(message)
 
     def _end(self, error_type: Any, *_: Any) -> None:

@@ -18,20 +18,20 @@ from dopplerkit.formats.writers.guard import writing_in
 CONNECT_SECONDS = 10
 FIRST_WORKER_SECONDS = 300  # a batch system may take a while
 RECOUNT_SECONDS = 2
-TASKS_A_WORKER = 3  # under way at a time: enough that none idles, and memory stays flat
+TASKS_PER_WORKER = 3  # under way at a time: enough that none idles, and memory stays flat
 TASK_SECONDS = 0.4  # Dask spends some milliseconds on a task, so quick items share one
 MOST_BATCHED = 16
 
 Batch = list[tuple[Any, Any]]  # labels and items
 Done = tuple[list[Any], float]  # each item's pieces or error, and the seconds that all took
 # Each worker's number on its machine, and its threads; by its name, which outlasts a restart.
-Seats = Mapping[Any, tuple[int, int]]
+Ranks = Mapping[Any, tuple[int, int]]
 
 _ONE_AT_A_TIME = threading.Lock()  # a worker has one engine, and HDF5 is not safe in threads
 _KEPT: dict[Any, Any] = {}
 
 
-class Unseen(NamedTuple):
+class NoAccess(NamedTuple):
     """The outcome on a worker that has no access to the item's file. Another may have."""
 
     worker: Any
@@ -55,7 +55,8 @@ class Cluster(ExitStack):
                 )
                 self._client.wait_for_workers(1, FIRST_WORKER_SECONDS)
             except (OSError, ValueError) as error:
-                raise BackendError(f"no Dask workers at {scheduler}: {error}") from error
+                where = f"at {scheduler}" if scheduler else "on this machine"
+                raise BackendError(f"can't reach any Dask worker {where}: {error}") from error
             self.push(stack.pop_all())
 
     def _local(self, workers: int | None) -> Any:
@@ -79,14 +80,14 @@ class Cluster(ExitStack):
 
         def submit(batch: Batch, workers: list[Any] | None = None) -> None:
             # In a closure, or Dask would search the arguments for tasks.
-            task = _as_task(work, [item for _, item in batch], seats)
+            task = _as_task(work, [item for _, item in batch], ranks)
             running.add(future := self._client.submit(task, pure=False, workers=workers))
             batches[future.key] = batch
 
         while waiting or batches:
             if time.monotonic() - asked > RECOUNT_SECONDS:  # workers may come and go
-                seats, asked = self._seats(), time.monotonic()
-            most = TASKS_A_WORKER * max(1, len(seats))
+                ranks, asked = self._ranks(), time.monotonic()
+            most = TASKS_PER_WORKER * max(1, len(ranks))
             while waiting and len(batches) < most:
                 submit([waiting.popleft() for _ in range(max(1, min(size, len(waiting) // most)))])
             future = next(running)
@@ -95,27 +96,27 @@ class Cluster(ExitStack):
                 outcomes, seconds = done
                 size = min(MOST_BATCHED, int(TASK_SECONDS * len(batch) / seconds))
                 for (label, item), outcome in zip(batch, outcomes, strict=True):
-                    if not isinstance(outcome, Unseen):
+                    if not isinstance(outcome, NoAccess):
                         yield label, outcome
                         continue
                     tried[label].add(outcome.worker)
-                    if others := [name for name in seats if name not in tried[label]]:
+                    if others := [name for name in ranks if name not in tried[label]]:
                         submit([(label, item)], others)
                     else:
                         yield label, outcome.error
             elif len(batch) == 1:
-                yield batch[0][0], InputError("every worker that took it died")
+                yield batch[0][0], InputError("every worker that tried to process it died")
             else:
                 for entry in batch:  # to find the one to blame
                     submit([entry])
 
-    def _seats(self) -> Seats:
+    def _ranks(self) -> Ranks:
         workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
-        seats, seen = {}, Counter[str]()
+        ranks, seen = {}, Counter[str]()
         for worker in sorted(workers, key=lambda worker: str(worker["name"])):
-            seats[worker["name"]] = seen[worker["host"]], worker["nthreads"]
+            ranks[worker["name"]] = seen[worker["host"]], worker["nthreads"]
             seen[worker["host"]] += 1
-        return seats
+        return ranks
 
     def _result(self, future: Any) -> Done | None:
         """None if every worker that took the task died."""
@@ -125,7 +126,7 @@ class Cluster(ExitStack):
             return None
         except CancelledError as error:
             raise BackendError(
-                f"Dask gave up the work; a rerun goes on from here: {error}"
+                f"Dask cancelled the work ({error}); repeat the command to do what is missing"
             ) from error
 
 
@@ -143,17 +144,17 @@ def _working_folder_off_path() -> Iterator[None]:
             os.environ["PYTHONSAFEPATH"] = usual
 
 
-def _as_task(work: Work, items: list[Any], seats: Seats) -> Any:
+def _as_task(work: Work, items: list[Any], ranks: Ranks) -> Any:
     def dopplerkit() -> Done:  # the name that Dask's dashboard shows
-        return _on_worker(work, items, seats)
+        return _on_worker(work, items, ranks)
 
     return dopplerkit
 
 
-def _on_worker(work: Work, items: list[Any], seats: Seats) -> Done:
+def _on_worker(work: Work, items: list[Any], ranks: Ranks) -> Done:
     from distributed import get_worker
 
-    rank, threads = seats.get(get_worker().name, (0, 1))  # it may have joined since the count
+    rank, threads = ranks.get(get_worker().name, (0, 1))  # it may have joined since the count
     place = Place(threads=threads, rank=rank, kept=_KEPT)
     outcomes: list[Any] = [[] for _ in items]
     with _ONE_AT_A_TIME:
@@ -162,7 +163,7 @@ def _on_worker(work: Work, items: list[Any], seats: Seats) -> Done:
             try:
                 perform(work, item, place, outcomes[number].append)
             except BAD_FILE as error:
-                outcomes[number] = error if _can_see(item) else Unseen(get_worker().name, error)
+                outcomes[number] = error if _can_see(item) else NoAccess(get_worker().name, error)
         return outcomes, time.perf_counter() - start
 
 

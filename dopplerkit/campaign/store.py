@@ -68,13 +68,13 @@ class Store:
 def fingerprint(value: Any) -> str:
     """Equal from run to run for equal values, until a file that they name changes."""
     buffer = io.BytesIO()
-    pickler = _Steady(buffer)
+    pickler = _StablePickler(buffer)
     pickler.fast = True  # or the bytes would tell which equal objects are the same object
     pickler.dump(value)
     return hashlib.sha256(buffer.getbuffer()).hexdigest()[:32]
 
 
-class _Steady(pickle.Pickler):
+class _StablePickler(pickle.Pickler):
     def persistent_id(self, value: Any) -> str | None:
         if isinstance(value, Path):
             return repr((value.absolute(), stamp(value)))

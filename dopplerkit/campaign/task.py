@@ -32,8 +32,8 @@ class Place:
     kept: dict[Any, Any] = field(default_factory=dict)  # lasts from item to item
 
 
-class Remark(NamedTuple):
-    """A warning, among the pieces. Whoever uses them gives it, be that in a later run."""
+class StoredWarning(NamedTuple):
+    """A warning that is stored among the pieces, and given by whichever run uses them."""
 
     message: str
 
@@ -70,4 +70,4 @@ def perform(work: Work, item: Any, place: Place, take: Callable[[Any], None]) ->
         for piece in work(item):
             take(piece)
     for message in dict.fromkeys(str(warning.message) for warning in caught):
-        take(Remark(message))
+        take(StoredWarning(message))

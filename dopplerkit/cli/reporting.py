@@ -13,7 +13,10 @@ FILES_SKIPPED = 1  # an exit code
 def exit_if_skipped(attrs: Mapping[str, Any]) -> None:
     """End a campaign that left files out, as its result's attributes tell, with a nonzero code."""
     if skipped := attrs.get("skipped_files", "").splitlines():
-        summary(f"{len(skipped):,} file(s) skipped; once mended, the same command does only those")
+        summary(
+            f"{len(skipped):,} file(s) skipped; repair them and repeat the command, "
+            f"which then does only the missing work"
+        )
         raise typer.Exit(FILES_SKIPPED)
 
 

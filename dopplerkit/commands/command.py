@@ -1,4 +1,4 @@
-"""What every command does round its own work."""
+"""What every command does around its own work."""
 
 import functools
 import inspect
@@ -17,7 +17,7 @@ Result = TypeVar("Result")
 
 OUTPUTS = ("output", "report", "table", "truth", "json")
 # These say how the work is done, and leave its result as it is.
-MANNER = ("threads", "workers", "scheduler", "device", "progress", "overwrite")
+EXECUTION_OPTIONS = ("threads", "workers", "scheduler", "device", "progress", "overwrite")
 
 
 def command(
@@ -50,7 +50,11 @@ def command(
 
 
 def _guard(kind: str | None, name: str, arguments: Mapping[str, Any]) -> Guard:
-    job = {key: _plain(value) for key, value in arguments.items() if key not in OUTPUTS + MANNER}
+    job = {
+        key: _plain(value)
+        for key, value in arguments.items()
+        if key not in OUTPUTS + EXECUTION_OPTIONS
+    }
     guard = Guard(kind, job | {"command": name})
     for key, value in arguments.items():
         for path in _paths(value):
@@ -74,7 +78,7 @@ def _paths(value: Any) -> Iterator[str | os.PathLike[str]]:
 
 
 def _plain(value: Any) -> Any:
-    """Paths as text, so that a job stays the same when one of its files is mended."""
+    """Paths as text, so that a job stays the same when one of its files is repaired."""
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value

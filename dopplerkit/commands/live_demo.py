@@ -16,13 +16,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from dopplerkit.commands.simulate import simulate
-from dopplerkit.commands.stream import stopping
 from dopplerkit.commands.view import LOOPBACK, POLL_SECONDS, served
 from dopplerkit.errors import DopplerkitError, require
 from dopplerkit.formats.record.layout import MANIFEST
 from dopplerkit.profile.loading import dump_profile, load_profile
 from dopplerkit.profile.schema import Profile
 from dopplerkit.simulator.boxes import isotropic_box
+from dopplerkit.streaming.signals import stopping
 
 # A small scanning lidar, which any computer keeps up with.
 PROFILE = {

@@ -98,6 +98,23 @@ def process(
         the lidar), ``spectral_width`` (m/s), ``snr`` (dB), ``noise`` and ``quality``, among others.
         A ray without signal is NaN. A netCDF `output` is read lazily.
 
+    Notes
+    -----
+    A folder is read in the order of its names, with ``run_9`` before ``run_10``. Hidden files,
+    system files such as ``desktop.ini``, and the truth beside a simulated capture are ignored.
+    Sweeps are numbered on from file to file. With several files, `pointing` must be a series with a
+    column ``time``.
+
+    With workers, a large capture is cut between rays into portions of about 256 MiB. Text and
+    compressed files are not cut, and a worker holds the whole result of such a file in memory. A
+    local worker uses one thread and a cluster's worker as many as Dask gives it, unless `threads`
+    is given. The workers of a machine take its GPUs in turn. If one dies, another takes its work,
+    and a file on which several die is skipped. Only the calling process writes.
+
+    A rerun does a file again if its size or time of change, a setting, or dopplerkit's version
+    differs. A single file without workers goes straight to the output, so an interrupted run starts
+    over; with ``workers=1`` its finished portions are kept.
+
     Examples
     --------
     >>> import dopplerkit as dk
@@ -141,8 +158,8 @@ def _processed(inputs: Any, settings: RaySettings, campaign: Campaign) -> Iterat
 
 def _chained(inputs: Any, settings: RaySettings, campaign: Campaign) -> Iterator[xr.Dataset]:
     portions = plan(inputs, settings, campaign)
-    # Delays are added afterwards, so that mending one file does not undo the work on later ones.
-    # Only a series of the attitude needs them sooner.
+    # Delays are added afterwards, so that repairing one file does not undo the work on later ones.
+    # Only a pointing table needs them sooner.
     items = portions if settings.pointing else [replace(p, delay=NO_DELAY) for p in portions]
     delays = {item: p.delay - item.delay for item, p in zip(items, portions, strict=True)}
     chain, path = Chain(same_layout=True), None

@@ -76,9 +76,11 @@ def stream(
     clean : bool, default False
         Remove glare, interference, blades and hard targets before the velocity is found.
     background : path or "auto", optional
-        A recording of noise alone. ``"auto"`` learns the background from the first rays.
+        A recording of noise alone. ``"auto"`` learns the background from the first rays, at most
+        1,024, and applies it to the rays after them.
     backend : {"auto", "cuda", "cpu", "reference"}, default "auto"
-        Where to compute. ``"reference"`` is the slow NumPy code that defines the results.
+        Where to compute. ``"auto"`` takes a GPU only if the CPU would need over a quarter of real
+        time. ``"reference"`` is the slow NumPy code that defines the results.
     threads : int, optional
         The number of CPU threads. By default, all that the process may use.
     device : int, optional
@@ -92,11 +94,12 @@ def stream(
     date_order : {"dmy", "mdy", "ymd"}, optional
         The order of that table's dates, if they are ambiguous.
     format : {"raw"}, optional
-        Take the source for bare samples, whatever it looks like.
+        Read the source as bare samples, even if it looks like WAV, SigMF, gzip or text.
     json : bool, default False
         Also print each ray to standard output, as a line of JSON.
     publish : int or str, optional
-        Also publish the rays on ZeroMQ, at this port or ``"host:port"``.
+        Also publish the rays on ZeroMQ, at this port or ``"host:port"``. Without a host, only this
+        computer can subscribe; the host ``0.0.0.0`` opens it to anyone on the network.
     timeout : float, optional
         End after this many seconds without samples.
     stop : threading.Event, optional
@@ -108,6 +111,27 @@ def stream(
     -------
     StreamStatus
         The totals of the run, and why it ended.
+
+    Notes
+    -----
+    When it is asked to stop, it reads what has already arrived for up to a second. A source that is
+    silent for 3 s, or for two rays if that is longer, gets a warning. A peer that has lost power is
+    noticed after 10 s. Over ZeroMQ, that looks the same as a sender that has finished.
+
+    A folder takes one writer at a time. A restart must keep the profile, `spectra`, `clean` and the
+    columns of `pointing`. Times in a record never go back.
+
+    A followed file is recognised by the noise in its first ray, so it may be renamed or moved
+    between runs. If its records have counters or stamps, or its buffers straddle rays, a restart
+    reads it again from its start to find the next ray.
+
+    The `pointing` table must be a time series in UTF-8 or Windows' Western encoding, and its header
+    must be there at the start. Rays wait up to 5 s for its rows, and a crash loses those that still
+    wait. If the rows come in time, the record holds what `process` gives with the whole table.
+    Accelerometers can't be followed, because their bias is fitted to the whole table.
+
+    On Windows, named pipes have not been tried. Ctrl-C and Ctrl-Break end a run there, but wait for
+    a slow reader of `json`.
 
     Examples
     --------
@@ -123,7 +147,9 @@ def stream(
     if timeout is not None and not 0 < timeout < math.inf:
         raise InputError(f"--timeout must be a positive number of seconds, not {timeout}")
     if format not in (None, "raw"):
-        raise InputError(f"stream reads only --format raw; for '{format}', use process")
+        raise InputError(
+            f"stream reads only --format raw; use 'dopplerkit process' for the format '{format}'"
+        )
     options = ReadOptions.of(columns=columns, date_order=date_order)
     options.refuse_unused(TABLE_OPTIONS if pointing else (), "a stream without --pointing")
 

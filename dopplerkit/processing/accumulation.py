@@ -46,7 +46,9 @@ class EnsembleJob:
         check_choice("recipe", self.recipe, RECIPES)
         check_cell_size(self.cell_size)
         if self.recipe == PUBLISHED and not self.clean:
-            raise InputError(f"--recipe {PUBLISHED} is a way to clean, and --no-clean forbids that")
+            raise InputError(
+                f"--recipe {PUBLISHED} cleans the spectra, so it can't be used with --no-clean"
+            )
 
     def accumulator(self, shape: Shape) -> VelocityAccumulator:
         rule = find_outliers if self.clean and self.recipe != PUBLISHED else None

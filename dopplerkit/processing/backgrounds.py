@@ -29,7 +29,7 @@ from dopplerkit.profile.loading import load_profile
 from dopplerkit.profile.schema import Profile
 
 STRETCHES = 8  # a sample of a long file is taken from so many places
-MOST_BYTES_A_BIN = 1000  # of one spectrum as text
+MAX_BYTES_PER_BIN = 1000  # of one spectrum as text
 
 
 def read_background(
@@ -49,7 +49,10 @@ def read_background(
             spectra = from_decibels(spectra)
         if (shape := noise_background(spectra)).any():
             return shape[0] if len(shape) == 1 else shape
-    raise InputError(f"{path}: has no whole spectrum of power in a linear unit for a background")
+    raise InputError(
+        f"{path}: has no usable spectrum for a background; "
+        f"it needs at least one complete spectrum, in linear units of power"
+    )
 
 
 def survey_background(
@@ -141,7 +144,7 @@ def _noise_spectra(path: Path, options: ReadOptions, profile: Profile) -> Single
 
 def _one_spectrum(path: Path, profile: Profile) -> Singles | None:
     """One spectrum saved as text stands in a row, or in a column, perhaps beside its bins."""
-    if not InputFile(path).text or path.stat().st_size > MOST_BYTES_A_BIN * profile.bins:
+    if not InputFile(path).text or path.stat().st_size > MAX_BYTES_PER_BIN * profile.bins:
         return None
     lines = read_text(path).decode().splitlines()
     cells = [cell for line in lines if is_number(cell := line.strip(' \t,;"'))]
@@ -154,9 +157,8 @@ def _one_spectrum(path: Path, profile: Profile) -> Singles | None:
     if len(table) != profile.bins or table.shape[1] >= profile.bins:
         return None
     steps = np.diff(table, axis=0)
-    is_axis = np.isclose(steps, steps.mean(axis=0), rtol=0.1, atol=0).all(axis=0) & steps.any(
-        axis=0
-    )
+    is_even = np.isclose(steps, steps.mean(axis=0), rtol=0.1, atol=0).all(axis=0)
+    is_axis = is_even & steps.any(axis=0)
     if (columns := np.count_nonzero(~is_axis)) != 1:
-        raise InputError(f"{path}: has {columns} columns beside its bins; a background needs one")
+        raise InputError(f"{path}: has {columns} columns of power, but a background needs one")
     return table[:, ~is_axis].T[None].astype(np.float32)

@@ -54,7 +54,7 @@ def open_capture(settings: RaySettings, portion: Portion) -> Iterator[Capture | 
             yield source
             return
         with blaming(origin):
-            capture = _settle(source, origin, settings)
+            capture = _capture_of(source, origin, settings)
         yield capture
 
 
@@ -64,11 +64,13 @@ def _are_bare_rays(dataset: xr.Dataset) -> bool:
     return is_timed and "radial_velocity" in dataset and "spectrum" not in dataset
 
 
-def _settle(source: Source, origin: object, settings: RaySettings) -> Capture:
+def _capture_of(source: Source, origin: object, settings: RaySettings) -> Capture:
     if isinstance(source, Samples):
         profile = _for_samples(source, origin, settings)
         if profile.spectrum.units == "dB":
-            raise InputError(f"{origin}: holds samples, and spectrum.units is for stored spectra")
+            raise InputError(
+                f"{origin}: holds samples, but spectrum.units = 'dB' applies only to stored spectra"
+            )
         return Capture(source, origin, profile, _start(source.start_time, origin, settings))
     if isinstance(source, Spectra):
         profile = _for_spectra(source, origin, settings)
@@ -98,8 +100,8 @@ def _for_samples(samples: Samples, origin: object, settings: RaySettings) -> Pro
     own, reference = profile.digitizer, profile.reference
     if reference and reference.channel not in (None, own.channel):
         raise InputError(
-            f"{origin}: only one of its channels is read, but reference.channel is another; "
-            f"give the digitizer's own bytes"
+            f"{origin}: only one channel is read from this format, but reference.channel names a "
+            f"second one; give the digitizer's raw binary file instead"
         )
     if own.tag_nbytes or own.packing == "packed":
         warn(f"{origin}: holds plain samples, so the profile's headers or packing are not used")
@@ -171,7 +173,9 @@ def _changed(profile: Profile, changes: Any, origin: object) -> Profile:
     try:
         return load_profile(profile, changes)
     except ProfileError as error:
-        raise ProfileError(f"{origin}: with what it states, the {error}") from error
+        raise ProfileError(
+            f"{origin}: with the settings that this file states, the {error}"
+        ) from error
 
 
 def _start(

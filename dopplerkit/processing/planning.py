@@ -99,7 +99,8 @@ def _check_series(path: Path, settings: RaySettings) -> None:
     table = read_pointing(path, columns=options.columns, date_order=options.date_order)
     if not (table.is_series and table.clock == "time"):
         raise InputError(
-            f"{path}: fits one input only; for several, --pointing is a series by 'time'"
+            f"{path}: fits one input only; with several files, --pointing must be a time series "
+            f"with a column 'time'"
         )
 
 

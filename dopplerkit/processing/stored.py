@@ -46,7 +46,7 @@ def stored_rays(
     with settings.engine(profile) if settings.moments else nullcontext() as engine:
         for piece in pieces:
             if ray == first_ray:
-                _say_disagreements(piece, capture)
+                _warn_of_disagreements(piece, capture)
                 has_own = "background" in piece.variables
                 given = background_of(settings, capture, has_own=has_own) if engine else None
             index = np.arange(ray, ray := ray + piece.sizes["time"])
@@ -76,11 +76,14 @@ def is_timed(piece: xr.Dataset) -> bool:
     return "time" in piece.variables and piece["time"].dtype.kind == "M"
 
 
-def _say_disagreements(piece: xr.Dataset, capture: Capture) -> None:
+def _warn_of_disagreements(piece: xr.Dataset, capture: Capture) -> None:
     if is_timed(piece) and capture.start_time is not None:
         warn(f"{capture.origin}: has a time for each ray, so --start-time is not used")
     if capture.profile.reference and PULSES[0] not in piece.variables:
-        warn(f"{capture.origin}: its spectra come without their pulses, so [reference] is not used")
+        warn(
+            f"{capture.origin}: holds no measurements of the outgoing pulses, "
+            f"so the profile's [reference] is not used"
+        )
     velocity = piece.variables.get("velocity")
     if velocity is None or velocity.dims != ("bin",) or velocity.dtype.kind not in "iuf":
         return

@@ -2,23 +2,22 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import fields, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from dopplerkit.arrays import Mask
 from dopplerkit.engine.engine import Engine
 from dopplerkit.engine.moments import Moments
 from dopplerkit.errors import InputError, warn
 from dopplerkit.formats.record.layout import Run
 from dopplerkit.profile.measured import Columns
 from dopplerkit.quality import NOT_WIND
-from dopplerkit.streaming.aiming import LOOK_SECONDS, Aimer
+from dopplerkit.streaming.aiming import TABLE_POLL_SECONDS, Aimer
 from dopplerkit.streaming.monitor import Monitor
 from dopplerkit.streaming.outputs import Publisher, StandardOutput, clock, json_lines
 from dopplerkit.streaming.recognition import FormatCheck
 from dopplerkit.streaming.recorder import Recorder
+from dopplerkit.streaming.snapshot import select_rays
 from dopplerkit.streaming.sources import CHUNK_BYTES, Chunk, GrowingFile, LiveSource
 from dopplerkit.streaming.status import StreamStatus
 from dopplerkit.streaming.timing import Timing, span_of
@@ -56,7 +55,7 @@ class Acquisition:
         self._start_time: np.datetime64 | None = None
         self._run: Run | None = None
         self._totals = StreamStatus()
-        self._nbytes = self._losses_told = self._earlier_losses = 0
+        self._nbytes = self._losses_reported = self._earlier_losses = 0
         self._began = self._last_arrival = time.monotonic()
         self._waited = self._next_loss_warning = 0.0
         self._stalled = False
@@ -67,14 +66,14 @@ class Acquisition:
         timeout: float | None,
         progress: Callable[[StreamStatus], None] | None,
     ) -> StreamStatus:
-        """Go on until the source ends or falls silent for ``timeout``, or there is a reason."""
+        """Go on until the source ends, is silent for ``timeout``, or a stop is asked for."""
         next_report = 0.0
         try:
             while not (reason := stop_reason()):
                 if not self._take(POLL_SECONDS):
                     self._check_silence(timeout)
                 self._pass_aimed()
-                self._tell_losses()
+                self._warn_of_losses()
                 if time.monotonic() >= next_report:
                     self._monitor.see_status(status := self._status())
                     if progress:
@@ -86,18 +85,18 @@ class Acquisition:
             self._format.decide()
             while self._aimer and self._aimer.is_waiting and not stop_reason():
                 self._pass_aimed()
-                time.sleep(LOOK_SECONDS)
+                time.sleep(TABLE_POLL_SECONDS)
         finally:
             self._pass_aimed(at_once=True)
-            self._tell_losses(at_once=True)
+            self._warn_of_losses(at_once=True)
         self._monitor.see_status(last := replace(self._status(), ending=reason))
         return last
 
-    def _take(self, patience: float) -> bool:
+    def _take(self, timeout: float) -> bool:
         """Process one chunk, if one comes in time."""
         self._recorder.check()
         asked = time.monotonic()
-        chunk = self._source.read(patience)
+        chunk = self._source.read(timeout)
         now = time.monotonic()
         self._waited += now - asked
         if chunk is None:
@@ -105,7 +104,7 @@ class Acquisition:
         if self._stalled and self._nbytes:
             warn(
                 f"{clock()}: {self._source.name} is back after {now - self._last_arrival:.0f} s; "
-                f"if it took no samples meanwhile, later rays are timed that much too early"
+                f"if the digitizer paused meanwhile, later rays are timed that much too early"
             )
         self._process(chunk)
         self._last_arrival, self._stalled = time.monotonic(), False
@@ -116,7 +115,10 @@ class Acquisition:
         records, lost = self._profile.records, chunk.lost * self._profile.digitizer.sample.nbytes
         self._monitor.see_samples(chunk.data, lost)
         if (missed := self._span(records.samples_in(lost))) > MAX_GAP_SECONDS:
-            raise InputError(f"{self._source.name}: its count of samples leapt by over ten years")
+            raise InputError(
+                f"{self._source.name}: the sender's count of samples leapt ahead by over "
+                f"ten years, so its messages are probably damaged"
+            )
         if self._start_time is None:
             # What was sent before we joined is no loss, but it sets the place in ray and scan.
             arrived = self._span(records.samples_in(len(chunk.data)))
@@ -134,7 +136,7 @@ class Acquisition:
     def _hand_on(self, moments: Moments, start_time: np.datetime64) -> None:
         if len(moments) and moments.index[0] < self._timing.first_ray:  # a file is read again
             self._earlier_losses = self._engine.lost_samples
-            moments = _picked(moments, moments.index >= self._timing.first_ray)
+            moments = select_rays(moments, moments.index >= self._timing.first_ray)
         if not len(moments):
             return
         if self._run is None:  # not sooner: a file's fingerprint needs its first ray
@@ -162,7 +164,7 @@ class Acquisition:
         totals.rays += len(moments)
         totals.values += quality.size
         is_wind = quality & int(NOT_WIND) == 0
-        for column in measured.values():  # a ray that looked who knows where is of no use
+        for column in measured.values():  # a ray with an unknown beam or motion is of no use
             is_wind[np.isnan(column)] = False
         totals.wind_values += int(np.count_nonzero(is_wind))
 
@@ -181,17 +183,18 @@ class Acquisition:
         deadline = time.monotonic() + DRAIN_SECONDS
         while self._take(0):
             if time.monotonic() > deadline:
-                warn(f"{self._source.name}: stopped with samples still waiting to be read")
+                warn(f"{self._source.name}: the samples that still waited at the stop are left out")
                 return
 
-    def _tell_losses(self, *, at_once: bool = False) -> None:
+    def _warn_of_losses(self, *, at_once: bool = False) -> None:
         total = self._totals.lost_samples
-        if total > self._losses_told and (at_once or time.monotonic() >= self._next_loss_warning):
-            lost, self._losses_told = total - self._losses_told, total
+        is_due = at_once or time.monotonic() >= self._next_loss_warning
+        if total > self._losses_reported and is_due:
+            lost, self._losses_reported = total - self._losses_reported, total
             self._next_loss_warning = time.monotonic() + LOSS_WARNING_SECONDS
             warn(
                 f"{clock()}: {lost:,} samples ({self._span(lost):.3g} s) were dropped on the way "
-                f"from {self._source.name}; the rays at the gap are flagged"
+                f"from {self._source.name}; the rays at both ends of the gap are flagged 'gap'"
             )
 
     def _span(self, samples: int) -> float:
@@ -209,9 +212,3 @@ class Acquisition:
             samples=samples,
             signal_seconds=self._span(samples),
         )
-
-
-def _picked(moments: Moments, rays: Mask) -> Moments:
-    arrays = {field.name: getattr(moments, field.name) for field in fields(moments)}
-    picked: dict[str, Any] = {n: a[rays] for n, a in arrays.items() if isinstance(a, np.ndarray)}
-    return replace(moments, **picked)

@@ -14,11 +14,11 @@ from dopplerkit.profile.measured import Columns, PointingTable
 from dopplerkit.profile.pointing import check_fit
 from dopplerkit.profile.schema import Profile
 from dopplerkit.streaming.followed_table import FollowedTable
+from dopplerkit.streaming.recorder import MOMENTS_OVERHEAD
 
-PATIENCE_SECONDS = 5.0
-LOOK_SECONDS = 0.05  # between two looks at the table
+PATIENCE_SECONDS = 5.0  # the longest that a ray waits for the row after it
+TABLE_POLL_SECONDS = 0.05  # between two looks at the table
 HELD_BYTES = 2**27
-MOMENTS_OVERHEAD = 2**11  # bytes of Python objects
 EARLIER_ROWS = 4096  # kept before the oldest ray, for columns that have a value in few rows
 
 
@@ -37,7 +37,7 @@ class Aimer:
         self._table, self._profile = table, profile
         self._rows = table.no_rows
         self._held: deque[Held] = deque()
-        self._nbytes, self._next_look = 0, 0.0
+        self._nbytes, self._next_poll = 0, 0.0
         self._take_rows()  # what is wrong with the table is told before any sample is taken
 
     @property
@@ -55,9 +55,9 @@ class Aimer:
     def ready(self, *, at_once: bool = False) -> Iterator[tuple[Moments, Columns]]:
         """The rays that the table has passed, or that can wait no longer, with its values."""
         now, held = time.monotonic(), self._held
-        if not held or not (at_once or now >= self._next_look or self._nbytes > HELD_BYTES):
+        if not held or not (at_once or now >= self._next_poll or self._nbytes > HELD_BYTES):
             return
-        self._next_look = now + LOOK_SECONDS
+        self._next_poll = now + TABLE_POLL_SECONDS
         try:
             while np.count_nonzero(self._clock >= held[-1].clock[-1]) < 2 and self._take_rows():
                 self._forget_before(held[0].clock[0])
@@ -93,7 +93,7 @@ class Aimer:
         self._rows = {name: np.concatenate([part[name] for part in parts]) for name in self._rows}
         in_order = self._clock == np.minimum.accumulate(self._clock[::-1])[::-1]
         if not in_order.all():
-            warn(f"{self._table.origin}: its clock ran backwards; the newer rows are used")
+            warn(f"{self._table.origin}: its clock ran backwards; the rows written last are used")
             self._keep(in_order)
         return True
 

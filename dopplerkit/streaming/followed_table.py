@@ -18,7 +18,7 @@ from dopplerkit.profile.measured import ACCELERATIONS, ACROSS, CLOCKS, Columns, 
 BATCH_BYTES = 2**20
 HEADER_SECONDS = 5.0  # for a logger that starts together with the stream
 MOST_BAD_LINES = 100  # in one batch; more are no accident
-ROW = re.compile(rb"^\W*\d", re.MULTILINE)  # and no line of units
+ROW = re.compile(rb"^\W*\d", re.MULTILINE)  # a row of data, and not a line of units
 
 
 class FollowedTable:
@@ -44,7 +44,10 @@ class FollowedTable:
             time.sleep(0.05)
         content = next(text_blocks(path))
         if b"\0" in start[:64] or b"\n" not in start:
-            raise InputError(f"{path}: a table that is followed must be plain lines of UTF-8")
+            raise InputError(
+                f"{path}: does not begin with a whole line of plain text; stream needs an "
+                f"uncompressed table in UTF-8, whose header is already written"
+            )
         layout, self._places = pointing_header(content, self._named, self.origin)
         self._separator, self._line = layout.separator, layout.start
         self._header = content.split(b"\n", layout.start)[layout.start - 1] + b"\n"
@@ -60,9 +63,15 @@ class FollowedTable:
         self.clock = next((name for name in CLOCKS if name in self.no_rows), "")
         self.names = sorted(self.no_rows.keys() - set(CLOCKS))
         if not (self.clock and self.names):
-            raise InputError(f"{path}: stream needs a series: values by 'time' or by 'seconds'")
+            raise InputError(
+                f"{path}: stream needs a series, which is a column 'time' or 'seconds' "
+                f"and at least one measured column"
+            )
         if unfit := [name for name in (*ACROSS, *ACCELERATIONS) if name in self.names]:
-            raise InputError(f"{path}: stream can't follow '{unfit[0]}'; give angles instead")
+            raise InputError(
+                f"{path}: stream can't follow '{unfit[0]}' in a growing table; "
+                f"log the angles instead, or use 'dopplerkit process' afterwards"
+            )
 
     def read(self) -> list[Columns] | None:
         """The next rows, in parts; None if there are no new ones."""
@@ -76,7 +85,7 @@ class FollowedTable:
             return None
         lines = text.decode(errors="replace").replace("\r", "").encode().splitlines(keepends=True)
         faults: list[tuple[int, InputError]] = []
-        parts = self._sound_parts(lines, self._line + 1, faults)
+        parts = self._valid_parts(lines, self._line + 1, faults)
         self._line += len(lines)
         self._has_rows |= bool(parts)
         if faults:
@@ -91,7 +100,7 @@ class FollowedTable:
     def close(self) -> None:
         self._file.close()
 
-    def _sound_parts(
+    def _valid_parts(
         self, lines: list[bytes], number: int, faults: list[tuple[int, InputError]]
     ) -> list[Columns]:
         if len(faults) > MOST_BAD_LINES or not any(map(bytes.strip, lines)):
@@ -103,8 +112,8 @@ class FollowedTable:
                 faults.append((number, error))
                 return []
         half = len(lines) // 2
-        first = self._sound_parts(lines[:half], number, faults)
-        return first + self._sound_parts(lines[half:], number + half, faults)
+        first = self._valid_parts(lines[:half], number, faults)
+        return first + self._valid_parts(lines[half:], number + half, faults)
 
     def _parsed(self, content: bytes) -> Columns:
         layout = header_layout(first_lines(content), 0, self._separator)

@@ -53,7 +53,7 @@ class Unpacker:
 
     def _placed(self, start: int, samples: memoryview) -> tuple[int, memoryview]:
         if start < self.end:
-            raise ValueError("the sender's count of samples went back")
+            raise ValueError("the sender's count of samples went back, as if it had been restarted")
         self.end = start + len(samples)
         return start, samples
 
@@ -68,7 +68,7 @@ def _has_header(message: memoryview) -> bool:
 def _split(message: memoryview) -> tuple[int, memoryview]:
     """The header's count of items, and what follows its tags."""
     if not _has_header(message):
-        raise ValueError("a message lacks the tag header that those before it had")
+        raise ValueError("a message lacks the tag header of GNU Radio that earlier messages had")
     _, item, tags = HEADER.unpack_from(message)
     place = HEADER.size
     try:
@@ -77,7 +77,7 @@ def _split(message: memoryview) -> tuple[int, memoryview]:
     except (LookupError, struct.error):
         place = len(message) + 1
     if place > len(message):
-        raise ValueError("a message's tags are damaged")
+        raise ValueError("a message's GNU Radio tags are damaged, so its samples can't be found")
     return item, message[place:]
 
 

@@ -15,12 +15,12 @@ from dopplerkit.engine.moments import Moments
 from dopplerkit.engine.records.unpacking import unpacked
 from dopplerkit.formats.record.layout import rays_paths
 from dopplerkit.profile.schema import Profile
-from dopplerkit.streaming.snapshot import NAME, Snapshot, arrays_of, write_snapshot
+from dopplerkit.streaming.snapshot import NAME, Snapshot, select_rays, write_snapshot
 from dopplerkit.streaming.status import RECENT_REPORTS, StreamStatus
 from dopplerkit.traces import trace_length
 
 INTERVAL_SECONDS = 0.5
-BYTES_A_SECOND = 2**21  # large snapshots are written less often
+BYTES_PER_SECOND = 2**21  # large snapshots are written less often
 MOST_TRACE_BYTES = 2**24  # copying a larger buffer for one record of it would hold the stream up
 
 
@@ -29,7 +29,7 @@ class Monitor:
 
     def __init__(self, folder: Path, profile: Profile) -> None:
         self._folder, self._profile, records = folder, profile, profile.records
-        # A trace starts at a multiple of the first, and takes the second.
+        # A trace starts with a record, or with a buffer where records are not plain.
         if records.is_plain:
             self._record_nbytes = records.nbytes_of(profile.record_length)
             self._trace_nbytes = records.nbytes_of(trace_length(profile))
@@ -89,10 +89,10 @@ class Monitor:
                 self._write()
 
     def _write(self) -> None:
-        ray = None if self._rays is None else _last(self._rays)
+        ray = None if self._rays is None else select_rays(self._rays, slice(-1, None))
         snapshot = Snapshot(*self._statuses, time.time(), self._interval, ray, self._samples())
         nbytes = write_snapshot(self._folder, snapshot)
-        self._interval = max(INTERVAL_SECONDS, nbytes / BYTES_A_SECOND)
+        self._interval = max(INTERVAL_SECONDS, nbytes / BYTES_PER_SECOND)
 
     def _samples(self) -> NDArray[Any] | None:
         if self._trace is None:
@@ -101,8 +101,3 @@ class Monitor:
         if self._profile.records.is_plain:
             return data.view(sample.dtype)
         return unpacked(data, self._profile)[: trace_length(self._profile) * sample.components]
-
-
-def _last(rays: Moments) -> Moments:
-    arrays: dict[str, Any] = {name: own[-1:] for name, own in arrays_of(rays).items()}
-    return replace(rays, **arrays)

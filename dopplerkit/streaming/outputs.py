@@ -22,7 +22,7 @@ from dopplerkit.profile.schema import Profile
 
 LOOPBACK = "127.0.0.1"
 SUBSCRIBER_BACKLOG_BYTES = 2**25
-BYTES_A_GATE = 256
+BYTES_PER_GATE = 256
 LINGER_MS = 1000
 PATIENCE_SECONDS = 3
 
@@ -79,7 +79,10 @@ class StandardOutput:
             self._write(text)
         except OSError as error:
             self._is_open = False
-            warn(f"standard output gets no more rays ({error.strerror}); the record still does")
+            warn(
+                f"no more rays are printed, as standard output failed ({error.strerror}); "
+                f"they are still recorded"
+            )
 
     def _write(self, text: str) -> None:
         try:
@@ -104,7 +107,10 @@ class StandardOutput:
                 raise OSError(0, "nothing reads it")
             if not warned and time.monotonic() - since > PATIENCE_SECONDS:
                 warned = True
-                warn(f"{clock()}: nothing reads standard output, so the source is held back")
+                warn(
+                    f"{clock()}: nothing reads the lines of --json from standard output, "
+                    f"so the stream is held back until something does"
+                )
 
 
 class Publisher:
@@ -117,7 +123,7 @@ class Publisher:
         self._socket = self._context.socket(zmq.PUB)
         self._socket.ipv6 = "[" in endpoint
         gates = profile.gates.count if profile.gates else 1
-        self._socket.sndhwm = max(16, SUBSCRIBER_BACKLOG_BYTES // (BYTES_A_GATE * gates))
+        self._socket.sndhwm = max(16, SUBSCRIBER_BACKLOG_BYTES // (BYTES_PER_GATE * gates))
         try:
             self._socket.bind(endpoint)
         except zmq.ZMQError as error:

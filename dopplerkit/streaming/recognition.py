@@ -1,4 +1,4 @@
-"""A live source is bare samples. One that has a format would give numbers all the same."""
+"""Refuses a live source that has a file format, whose bytes would otherwise pass for samples."""
 
 from pathlib import Path
 
@@ -29,8 +29,8 @@ class FormatCheck:
         head, self._head = self._head, None
         if head and (kind := self._format(head)):
             raise InputError(
-                f"{self._source.name}: is {kind}, and stream takes bare samples; use process, "
-                f"or give --format raw if it is bare samples after all"
+                f"{self._source.name}: is {kind}, but stream takes bare samples; use "
+                f"'dopplerkit process', or give --format raw if it is bare samples after all"
             )
 
     def _format(self, head: bytes) -> str | None:

@@ -6,13 +6,14 @@ those of ``Moments``. It is replaced whole, and a record is complete without it.
 
 import io
 import json
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dopplerkit.arrays import Mask
 from dopplerkit.datasets import FORMAT_VERSION, check_format_version
 from dopplerkit.engine.moments import Moments
 from dopplerkit.streaming.status import StreamStatus
@@ -34,6 +35,11 @@ def arrays_of(rays: Moments) -> dict[str, NDArray[Any]]:
     """All that there is for each ray."""
     found = {field.name: getattr(rays, field.name) for field in fields(rays)}
     return {name: own for name, own in found.items() if isinstance(own, np.ndarray)}
+
+
+def select_rays(rays: Moments, which: slice | Mask) -> Moments:
+    arrays: dict[str, Any] = {name: own[which] for name, own in arrays_of(rays).items()}
+    return replace(rays, **arrays)
 
 
 def write_snapshot(folder: Path, snapshot: Snapshot) -> int:

@@ -26,6 +26,7 @@ NOISY_BYTES = 256  # what zlib makes of a test pattern or of silence is shorter
 # A peer that loses power sends nothing: ask after 5 s of silence, and give up after 5 more.
 KEEPALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 1, "TCP_KEEPCNT": 5}
 ZEROMQ_GREETING = re.compile(rb"\xff\0{7}.\x7f", re.DOTALL)  # all it says until it is answered
+SCHEME_HINT = "write zmq+pull:// for a PUSH sink, zmq+sub:// for PUB, or zmq+req:// for REP"
 
 
 class Chunk(NamedTuple):
@@ -101,10 +102,7 @@ class Connection(ByteStream):
             return None
         size = self._socket.recv_into(self._buffer)
         if self._is_new and ZEROMQ_GREETING.fullmatch(self._buffer[:size]):
-            raise InputError(
-                f"{self.name}: is a ZeroMQ socket; in place of tcp://, write "
-                f"zmq+pull:// for a PUSH sink, zmq+sub:// for PUB, or zmq+req:// for REP"
-            )
+            raise InputError(f"{self.name}: is a ZeroMQ socket, not plain TCP; {SCHEME_HINT}")
         self._is_new = False
         return size
 
@@ -146,7 +144,7 @@ class GrowingFile(LiveSource):
                 return
             raise
         if not os.path.samestat(ours, named):
-            raise InputError(f"{self.name}: another file has taken its place")
+            raise InputError(f"{self.name}: another file has taken its place; restart to read that")
 
     def status(self) -> os.stat_result:
         return os.fstat(self._file.fileno())
@@ -178,4 +176,7 @@ def host_and_port(url: str) -> tuple[str, int]:
         parts = urlsplit(url)
         if parts.hostname and parts.port and parts.path in ("", "/"):
             return parts.hostname, parts.port
-    raise InputError(f"{url}: an address is written {url.partition('://')[0]}://host:port")
+    raise InputError(
+        f"{url}: is not a valid address; write it as {url.partition('://')[0]}://host:port, "
+        f"with a port from 1 to 65535"
+    )

@@ -28,14 +28,14 @@ class StreamStatus:
     """
 
     seconds: float = 0.0
-    busy_seconds: float = 0.0  # not spent waiting for samples
+    busy_seconds: float = 0.0
     samples: int = 0
     lost_samples: int = 0
-    signal_seconds: float = 0.0  # what the samples span on the instrument's clock
+    signal_seconds: float = 0.0
     rays: int = 0
-    values: int = 0  # one for each gate of each ray
-    wind_values: int = 0  # those that no flag speaks against
-    ending: str = ""  # why it ended
+    values: int = 0
+    wind_values: int = 0
+    ending: str = ""
 
 
 class Rates(NamedTuple):

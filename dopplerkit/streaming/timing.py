@@ -39,11 +39,16 @@ class Timing:
             )
         elif last and given is not None and given <= last.time:
             raise InputError(
-                f"--start-time {given}Z lies before the record's last ray, at {last.time}Z"
+                f"--start-time {given}Z lies before the record's last ray, at {last.time}Z; "
+                f"give a later time, or name a new folder"
             )
 
     def start(self, missed: float, arrived: float) -> np.datetime64:
-        """When ray 0 began. The first samples have just come: so many seconds, after so many."""
+        """When ray 0 began.
+
+        The first chunk has just come. It spans ``arrived`` seconds, and the sender had sent
+        ``missed`` seconds before it.
+        """
         if self._given is not None:
             return self._given
         first: np.datetime64
@@ -55,7 +60,10 @@ class Timing:
             first = np.datetime64(time.time_ns(), "ns") - from_seconds(arrived)
         if self._earliest is not None and first < self._earliest:
             first = self._earliest
-            warn(f"the record reaches past the clock's time, so the new rays go on from {first}Z")
+            warn(
+                f"the record's last ray lies past the clock's time for the first new sample, "
+                f"so the new rays are timed from {first}Z instead"
+            )
         return first - from_seconds(missed)
 
     def capture(self) -> str | None:
@@ -76,7 +84,8 @@ class Timing:
         if self._given is not None and self._given != last.run.start_time:
             raise InputError(
                 f"--start-time is {self._given}Z, but the record has "
-                f"{self._source.name} as starting at {last.run.start_time}Z"
+                f"{self._source.name} as starting at {last.run.start_time}Z; "
+                f"leave out --start-time to continue it, or name a new folder"
             )
         self._given, self.first_ray = last.run.start_time, last.number + 1
         self._capture = last.run.capture

@@ -11,7 +11,7 @@ from typing import Any
 
 from dopplerkit.errors import InputError, require, warn
 from dopplerkit.streaming.gnuradio import Unpacker
-from dopplerkit.streaming.sources import CHUNK_BYTES, Chunk, LiveSource, host_and_port
+from dopplerkit.streaming.sources import CHUNK_BYTES, SCHEME_HINT, Chunk, LiveSource, host_and_port
 
 SOCKET_TYPES = {"zmq+pull": "PULL", "zmq+sub": "SUB", "zmq+req": "REQ"}
 BACKLOG_BYTES = 2**27
@@ -82,9 +82,9 @@ class ZeroMQ(LiveSource):
         if self._type == "SUB" and not self._unpacker.is_counted and not self._warned:
             self._warned = True
             warn(
-                f"{self.name}: these messages carry no count of samples, so the first is taken to "
-                f"begin a ray, and any that the publisher itself drops can't be seen; "
-                f"turn on Pass Tags, or use a PUSH sink"
+                f"{self.name}: its messages carry no count of samples, so the first is assumed to "
+                f"begin a ray, and messages that the publisher drops go unnoticed; "
+                f"turn on Pass Tags in GNU Radio's sink, or use a PUSH sink with zmq+pull://"
             )
         return Chunk(b"".join(chunk.data for chunk in chunks), chunks[0].lost)
 
@@ -122,9 +122,15 @@ class ZeroMQ(LiveSource):
             if self._events in ready:
                 event = struct.unpack_from("=H", self._events.recv_multipart()[0])[0]
                 if event == self._zmq.EVENT_DISCONNECTED and not joined:
-                    raise ValueError(f"the peer is no socket that a {self._type} socket can read")
+                    raise ValueError(
+                        f"the sender is not a socket that a {self._type} socket can read; "
+                        f"{SCHEME_HINT}"
+                    )
                 if left:
-                    raise ValueError("the peer went away, and another has taken its place")
+                    raise ValueError(
+                        "the sender went away and connected again, so an unknown number of "
+                        "samples is missing; restart the stream"
+                    )
                 joined, left = True, event == self._zmq.EVENT_DISCONNECTED
             elif ready:
                 # A PUB sink with a key sends it as a part of its own, before the samples.
@@ -140,8 +146,8 @@ class ZeroMQ(LiveSource):
             if self._type != "SUB":
                 self._changed.wait_for(lambda: self._backlog_bytes < BACKLOG_BYTES or self._closing)
             # One long gap spoils fewer rays than many short ones, so drop until half is free.
-            room = BACKLOG_BYTES // 2 if self._dropping else BACKLOG_BYTES
-            self._dropping = self._backlog_bytes >= room
+            limit = BACKLOG_BYTES // 2 if self._dropping else BACKLOG_BYTES
+            self._dropping = self._backlog_bytes >= limit
             if not self._dropping:
                 self._queue(start, samples)
                 self._changed.notify_all()

@@ -10,7 +10,7 @@ import xarray as xr
 
 import dopplerkit as dk
 from dopplerkit.campaign.parts import END, FRAME, read_part, writing_part
-from dopplerkit.campaign.task import Remark
+from dopplerkit.campaign.task import StoredWarning
 from dopplerkit.formats.joining import Footprint
 from dopplerkit.processing.settings import Portion
 from tests.formats.made import CW, line_spectra, saved
@@ -21,7 +21,7 @@ def test_pieces_come_back_as_they_were(tmp_path):
     rays["note"] = "time", np.array(["a", None], object)
     records = np.array([(1, [2.5, 3])], [("key", "i8"), ("values", "f4", 2)])
     plain = [
-        Remark("é"),
+        StoredWarning("é"),
         Footprint.of(rays),
         {(1, 2): {3}},
         dk.load_profile(CW),
@@ -50,7 +50,7 @@ def framed(description):
 @pytest.mark.parametrize(
     "content",
     [
-        pickle.dumps(Remark("of an earlier version")),
+        pickle.dumps(StoredWarning("of an earlier version")),
         framed(["ours", "collections", "Counter", ["list"]]),
         framed(["ours", "dopplerkit.errors", "warn", "a function"]),
         framed(["ours", "dopplerkit.campaign.parts", "Path", "not ours"]),

@@ -145,7 +145,7 @@ def test_what_we_drop_is_counted_and_flagged(folder, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("scheme", "message"), [("tcp", "is a ZeroMQ socket"), ("zmq+sub", "no socket that a SUB")]
+    ("scheme", "message"), [("tcp", "is a ZeroMQ socket"), ("zmq+sub", "not a socket that a SUB")]
 )
 def test_the_wrong_kind_of_socket(folder, scheme, message):
     done = threading.Event()

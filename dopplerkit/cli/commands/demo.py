@@ -22,6 +22,6 @@ def demo(output: str = "demo.png", **given: Any) -> None:
         return
     error = rays["radial_velocity"] - rays["true_velocity"]
     summary(
-        f"{output}: {error.size:,} rays from made samples; they differ from the true wind by "
-        f"{float(error.mean()):+.3f} m/s on average, and scatter by {float(error.std()):.3f}"
+        f"{output}: {error.size:,} rays from simulated samples; they differ from the true wind by "
+        f"{float(error.mean()):+.3f} m/s on average, and scatter by {float(error.std()):.3f} m/s"
     )

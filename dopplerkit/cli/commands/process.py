@@ -34,8 +34,8 @@ def process(output: str, **given: Any) -> None:
         summary(f"an offset of {offset} counts was removed from the samples")
     if tally["uneven floor"]:
         summary(
-            "'uneven floor': no line could be told from the receiver's floor. To find weak, slow "
-            "or steady ones, give --background, a recording of noise alone"
+            "'uneven floor' means that no line could be told apart from the receiver's noise. "
+            "To find weak, slow or steady lines, give a recording of noise alone as --background"
         )
     exit_if_skipped(result.attrs)
 

@@ -7,19 +7,20 @@ from dopplerkit.cli.flags import Flag, switch, takes
 from dopplerkit.cli.reporting import summary
 
 SOURCES = (
-    "- for standard input, a named pipe, a growing file, tcp://HOST:PORT, "
-    "or a ZeroMQ socket: zmq+pull://, zmq+sub:// or zmq+req://HOST:PORT."
+    "Where the samples come from: - for standard input, a named pipe, a growing file, "
+    "tcp://HOST:PORT, or a ZeroMQ socket as zmq+pull://, zmq+sub:// or zmq+req://HOST:PORT."
 )
+FOLDER = "The folder to record the rays in. A restart adds to it."
 FLAGS = {
     "source": Flag(str, "SOURCE", SOURCES, required=True, positional=True),
-    "output": flags.output("The folder to record the rays in. A restart adds to it.")[
-        "output"
-    ]._replace(metavar="FOLDER"),
+    "output": flags.output(FOLDER)["output"]._replace(metavar="FOLDER"),
     "pointing": Flag(
         Path, "TABLE", "A table of measured angles and motion by time. It may still be growing."
     ),
     **flags.READING_TABLES,
-    "format": Flag(str, "raw", "Take the source for bare samples, whatever it looks like."),
+    "format": Flag(
+        str, "raw", "Read the source as bare samples, even if it looks like another format."
+    ),
     "json": switch("Print each ray as a line of JSON."),
     "publish": Flag(
         str,
