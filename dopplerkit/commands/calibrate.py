@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from dopplerkit.commands.command import command
-from dopplerkit.errors import InputError
+from dopplerkit.errors import InputError, warn
 from dopplerkit.formats.paths import PathLike
 from dopplerkit.formats.tables.ten_minute import ColumnRequest
 from dopplerkit.formats.writers.dataset import check_dataset_output, write_dataset
@@ -18,12 +18,13 @@ from dopplerkit.performance.sectors import parse_sector
 from dopplerkit.performance.settings import listed
 from dopplerkit.performance.ten_minute.joining import check_clocks, join_parts
 from dopplerkit.performance.ten_minute.parts import Inputs, read_parts
-from dopplerkit.performance.ten_minute.results import beam_table
+from dopplerkit.performance.ten_minute.results import OWN_ELEVATION, beam_table
 from dopplerkit.reconstruct.rays import EVERY_BEAM
 from dopplerkit.times import DurationLike
 
 COLUMNS = ("radial_velocity", "wind_speed", "wind_direction", "elevation", "beam_number")
 MOST_BEAMS = 1000
+LEVEL_DEG = 1.0  # a tilt that changes the gain by 0.015%
 
 
 @command("calibration")
@@ -60,7 +61,7 @@ def calibrate(
         The wind directions to keep, clockwise in degrees, such as ``"250:330"``. By default, 40° on
         each side of the beam.
     time_shift : str or float, optional
-        Added to the reference's times, such as ``"-10min"``, or a number of seconds.
+        Added to the reference's times, such as ``"-10min"``.
     uncertainty : mapping or list of str, optional
         Standard uncertainties that replace the assumed ones, such as ``["cup_mounting=0.5%"]``.
     overwrite : bool, default False
@@ -138,6 +139,7 @@ def calibrate(
     sources = [part.source for part in parts]
     if elevation is not None:
         rows = rows.assign(elevation=elevation)
+    _warn_of_unstated_tilt(rows)
     if len(tables) > 1:
         check_clocks(rows, "radial_velocity", "wind_speed", period)
     try:
@@ -148,6 +150,17 @@ def calibrate(
     if output is not None:
         write_dataset(result, output, overwrite=overwrite)
     return result
+
+
+def _warn_of_unstated_tilt(rows: pd.DataFrame) -> None:
+    """The ensemble's own angle is not used, as a lidar is often tilted to aim a beam at the cup."""
+    if "elevation" in rows or OWN_ELEVATION not in rows:
+        return
+    if abs(tilt := rows[OWN_ELEVATION].mean()) > LEVEL_DEG:
+        warn(
+            f"the beam is taken to be level, but its ensemble gives it a tilt of {tilt:.1f}°, so "
+            "the gain may be too low; state the true tilt with --elevation, even if it is 0"
+        )
 
 
 def _numbered(rows: pd.DataFrame, beam_number: int | None) -> pd.DataFrame:

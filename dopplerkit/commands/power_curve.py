@@ -96,7 +96,7 @@ def power_curve(
     keep_flagged : str or list of str, optional
         Flags of `wind` that remove no period, such as ``"uneven"``.
     time_shift : str or float, optional
-        Added to the turbine's times, such as ``"-10min"``, or a number of seconds.
+        Added to the turbine's times, such as ``"-10min"``.
     blockage : path, optional
         A table of a flow model's wind speeds, by which the measured ones are corrected.
     features : str or list of str, optional

@@ -13,7 +13,6 @@ import xarray as xr
 
 from dopplerkit.commands.command import command
 from dopplerkit.commands.plot import opened
-from dopplerkit.commands.stream import stopping
 from dopplerkit.errors import InputError, require, warn
 from dopplerkit.formats.opening import input_files
 from dopplerkit.formats.options import ReadOptions
@@ -21,6 +20,7 @@ from dopplerkit.formats.reader import blaming
 from dopplerkit.formats.record.layout import MANIFEST
 from dopplerkit.plots.choosing import BY_KIND, picture_for
 from dopplerkit.profile.loading import Overrides, ProfileLike
+from dopplerkit.streaming.signals import stopping
 
 LOOPBACK = "127.0.0.1"
 POLL_SECONDS = 0.1

@@ -16,7 +16,7 @@ from dopplerkit.formats.reader import Rank, blaming, readers
 from dopplerkit.formats.tables.aliases import Alias
 from dopplerkit.formats.tables.quantities import in_our_units
 from dopplerkit.formats.tables.ten_minute import ColumnRequest
-from dopplerkit.performance.ten_minute.results import FLAGS, series_table
+from dopplerkit.performance.ten_minute.results import INTERNAL, series_table
 
 Input: TypeAlias = PathLike | xr.Dataset | pd.DataFrame
 Inputs: TypeAlias = Input | Iterable[Input]
@@ -98,8 +98,8 @@ def _part(
             raise InputError(f"{source}: holds {kind.replace('_', ' ')}, not means over periods")
         if kind in RESULTS:
             flat = flatten(content, source)
-            flags = {FLAGS: flat.pop(FLAGS)} if FLAGS in flat else {}
-            table = in_our_units(request.from_frame(flat, source), source).assign(**flags)
+            internal = {name: flat.pop(name) for name in INTERNAL if name in flat}
+            table = in_our_units(request.from_frame(flat, source), source).assign(**internal)
             return Part(source, kind, table, float(content.attrs["period"]), warnings)
         content = request.from_frame(series_table(content), source)
     kind = "turbine" if "power" in content else "table"

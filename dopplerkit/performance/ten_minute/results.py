@@ -8,6 +8,8 @@ from dopplerkit.errors import InputError
 from dopplerkit.reconstruct.flags import Flag
 
 FLAGS = "_flags"  # the column with the flags of the wind at the hub
+OWN_ELEVATION = "_elevation"  # the column with a beam's tilt in its lidar's own frame
+INTERNAL = (FLAGS, OWN_ELEVATION)  # kept, though no user asks for them
 
 
 def series_table(dataset: xr.Dataset) -> pd.DataFrame:
@@ -105,5 +107,7 @@ def beam_table(
         velocity = velocity.isel({velocity["range"].dims[0]: velocity["range"].values == nearest})
     if velocity.sizes["cell"] > 1:
         raise InputError(f"{source}: has several beams without numbers; give one beam's table")
-    velocity = velocity.squeeze([dim for dim in velocity.dims if dim != "time"], drop=True)
-    return series_table(velocity.to_dataset())
+    beam = velocity.to_dataset()
+    if "elevation" in ensemble:
+        beam[OWN_ELEVATION] = ensemble["elevation"].sel(cell=velocity["cell"])
+    return series_table(beam.squeeze([dim for dim in beam.dims if dim != "time"], drop=True))
