@@ -93,6 +93,28 @@ def grid(
         too few rays nearby are NaN. A rotor's plane also has ``hub_wind_speed`` and
         ``rotor_averaged_wind_speed`` (m/s) for each period.
 
+    Notes
+    -----
+    Each axis is scaled by its half-wavelength, and nodes lie a quarter apart. A node takes the
+    samples within three `sigma`. A wave with scaled half-wavelengths Δᵢ keeps the share D =
+    exp(−σ²π²/2 · Σ 1/Δᵢ²) of its amplitude in the higher moments, and 1 − (1 − D)^(m+1) in the mean
+    after m iterations.
+
+    Outliers are judged on the residuals, in the smallest box round each sample that holds ten, and
+    the analysis is repeated without them. This takes the place of the paper's dynamic filter.
+    `dopplerkit.reconstruct.barnes` runs the analysis on any values, and removes none.
+
+    A node is NaN unless its ``spacing``, V^(1/N) / (n^(1/N) − 1), is below 1. V is the ball of
+    radius 3σ in N dimensions, and n counts the distinct places in it. A node is also NaN if its
+    samples' mean weight is under half that of evenly spread ones, as it is from about σ outside a
+    scan.
+
+    In a rotor's plane, the nodes reach 0.75 diameters from the hub, and are the same in every
+    period. ``wind_speed`` is the radial velocity divided by the cosine between the beam and the
+    rotor's axis, or the wind of `yaw_misalignment`. It comes with ``variance_filtered``,
+    ``turbulence_intensity`` and, from ensembles of spectra, ``variance_unfiltered``. If under half
+    of the disk has a speed, its mean is NaN and is flagged ``too_few``.
+
     Examples
     --------
     >>> import dopplerkit as dk
@@ -110,7 +132,10 @@ def grid(
     with Campaign(output, overwrite=overwrite, progress=progress) as campaign:
         if rotor_diameter is not None:
             if axes not in (None, "yz") or wind_direction is not None:
-                raise InputError("--axes and --wind-direction have no effect on the rotor's plane")
+                raise InputError(
+                    "--axes and --wind-direction don't apply with --rotor-diameter; give the "
+                    "wind's angle as --yaw-misalignment"
+                )
             plane = RotorPlane.of(
                 selection, rotor_diameter, half_wavelength, sigma, iterations, yaw_misalignment
             )
@@ -129,7 +154,10 @@ def grid(
             yaw_misalignment=yaw_misalignment,
         )
         if not found["variance"].count():
-            warn("the rays lie too far apart for every node: choose a longer --half-wavelength")
+            warn(
+                "the map is NaN throughout, as the rays lie too far apart; choose a longer "
+                "--half-wavelength"
+            )
         if campaign.output:
             campaign.write([found])
         return found

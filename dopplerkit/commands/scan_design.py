@@ -63,6 +63,11 @@ def scan_design(
         For each scan: ``undersampled``, the fraction of nodes with too few rays nearby at each
         `sigma`, and ``error_of_mean``, in standard deviations of the wind.
 
+    Notes
+    -----
+    ``undersampled`` counts the nodes within the convex hull of all the scans. ``error_of_mean``
+    assumes one sample a scan, and an autocorrelation that falls exponentially.
+
     Examples
     --------
     >>> import dopplerkit as dk
@@ -78,7 +83,7 @@ def scan_design(
         check_dataset_output(output, overwrite=overwrite)
     key, _, values = vary.partition("=")
     if not values:
-        raise InputError(f"--vary '{vary}' is not KEY=VALUES, as in scan.step_deg=0.5,1,2")
+        raise InputError(f"--vary needs KEY=VALUES, as in scan.step_deg=0.5,1,2, not '{vary}'")
     base = load_profile(profile, overrides)
     settings = [f"{key.strip()}={value.strip()}" for value in values.split(",")]
     found = compare_scans(

@@ -99,6 +99,43 @@ def turbulence(
         ``turbulence_intensity`` as a fraction. What the beams cannot determine is NaN, and
         ``flags`` says why.
 
+    Notes
+    -----
+    A filtered variance needs ten values of a beam in a period, and leaves out outliers. A table may
+    give a column ``variance_unfiltered`` instead. Rows or ensembles of one beam add up by the law
+    of total variance, and the attribute ``variance`` says which kind was used.
+
+    ``turbulence_intensity`` is the standard deviation along the wind (along x on a turbine),
+    divided by ``wind_speed``. ``condition`` is the design matrix's condition number, and
+    ``residual`` the rms misfit of the variances. The mean wind is fitted and checked as in `wind`.
+    The result is NaN if the values are too few or are noise, or if a turbine's beams give no ``u``.
+    A tensor with a negative variance in some direction keeps its values, and is flagged
+    ``not_positive``.
+
+    **The dissipation rate** comes from a stare with the filtered variance, and from spectral widths
+    with the unfiltered one. A CW lidar's widths count only if it has one beam. A maker's own
+    spectral width is not used, since its broadening is not known. From a result of `wind`, each
+    period takes the mean of its wind profiles, or else the nearest within an hour. Heights above
+    the wind profile get no rate.
+
+    The stare's method is that of O'Connor et al. (2010), as doppy's source has it, with a
+    Kolmogorov constant of 0.55. It differs in three ways, each of which removes a bias. The
+    variance is that of pairs of rays, at least three rays or about one probe length apart, since a
+    whole period holds eddies far beyond the inertial range. The noise is measured from neighbouring
+    rays, and not taken from the SNR. Kolmogorov's law is averaged over the probe volume and the
+    dwell time, and is 4/3 as large across the wind as along it. ``dissipation_rate_error`` comes
+    from the scatter of ten parts of the period.
+
+    The probe volume is the profile's. For a maker's rays it is the file's gate under the profile's
+    pulse, or one of 200 ns, and a ray is taken to last until the next.
+
+    A rate is flagged ``doubtful_dissipation`` if the eddies that were used hold over 35% of all the
+    variance. A stare's is also flagged if its standard error exceeds 35%, or if pairs three times
+    as far apart don't follow the law. A width's is also flagged if the wind's part of it is under a
+    tenth of the instrument's variance, if the wind is unknown and may matter during a ray, and
+    always for a CW lidar, whose probe reaches beyond the inertial range. A rate that is lost in the
+    noise is NaN.
+
     Examples
     --------
     >>> import dopplerkit as dk

@@ -130,6 +130,64 @@ def wind(
         in degrees and the model's parameters. What the beams cannot determine is NaN, and ``flags``
         says why.
 
+    Notes
+    -----
+    Values that are flagged as not being wind are always left out. ``time`` is a scan's first ray,
+    or a period's start. Ensembles keep their own period, or merge to a multiple of it.
+
+    **Scans** follow the input's ``sweep``. Without one, a scan ends where the beam returns to a
+    direction that it has left, where it moves to another elevation, and at a pause of over a minute
+    and ten rays. A CW lidar's successive foci make one wind profile.
+
+    **Heights** are those of the gates at the scan's main elevation, which of several cones is the
+    middle one, or the lower of two. Beams within 0.25° of it keep their gates. Others are
+    interpolated, and their first and last gates reach 5% farther. A vertical beam (above 89°) uses
+    its first gate for all heights below it. Scans at other elevations add their own heights, and
+    are NaN at the rest.
+
+    **On the ground**, if a residual exceeds 3 m/s, values beyond 4.4 standard deviations are left
+    out, provided that ten remain. A fit is poor if its scatter exceeds both 3 m/s and a quarter of
+    the fitted velocities, or if most fits at the neighbouring heights are poor. A sector is too
+    narrow if it amplifies errors over five times as much as a full circle. Shear and veer are
+    fitted over the rotor, or without one over all heights. The rotor-equivalent speed is that of
+    `dopplerkit.reconstruct.rotor_equivalent_wind_speed`.
+
+    **Weights** are equal unless the rays have ``radial_velocity_error``. Then each value is
+    weighted by the inverse of its squared error plus the variance that those errors leave
+    unexplained.
+
+    **On a turbine**, a robust fit finds the cells that are wrong as a whole, and the result is
+    plain least squares on the rest. A mean of ten or more values within 25% of the fit is always
+    kept. An unknown is undetermined if 1 m/s of error in the beams would move it by more than 25 of
+    its unit. ``veer`` is in degrees a metre, clockwise. ``w`` is flagged unless the beams rule out
+    that shear moved it by 0.3 m/s, and a poor fit is NaN even with `min_snr`. ``unevenness`` is
+    judged in regions of 5°, and with ``gradient_in_yaw``, 1% is enough for ``uneven``.
+
+    **From spectra**, winds up to 40 m/s are searched, with ``w`` up to 4 m/s, and one file's
+    spectra are held in memory. A calm looks the same in every beam, as the noise floor does, so a
+    weak one is found only with ``moments.floor = "flat"``. The standard errors may be a little too
+    small.
+
+    **Folded velocities** within a scan leave a step, and winds up to 70 m/s are searched for one
+    that removes it. A sector is moved as a whole only if that makes its mean square misfit ten
+    times smaller. A broad wake can mimic that, so a moved sector that read under two thirds of the
+    Nyquist velocity is also flagged ``may_be_folded``. On a turbine, a gale that recedes along the
+    upwind beams is unfolded if other values of the period approach as fast, and is otherwise only
+    flagged.
+
+    **The flag** ``range_folded`` marks what a step cuts off from the thickest part of a wind
+    profile, whatever the cause. A step is a change of the wind vector by over 4 m/s plus 0.04 m/s
+    for each metre of height, by over four standard errors, and by over 10 m/s for each factor e in
+    height. If over a third of the heights are cut off, all are flagged. Stares and nacelle lidars
+    are not checked.
+
+    **The Monte Carlo** takes each error as normal and constant through a period, and different
+    sources as independent. ``velocity`` is an offset, ``gain`` a factor, and ``opening`` a beam's
+    angle from the scanner's axis. A calibration's uncertainty is shared by all beams, and the
+    standard error enters as Student's t. ``NAME_uncertainty`` is half the width of the central 68%.
+    For a direction near north, the interval may end below 0° or above 360°. A scan or period gets
+    the same result whatever else is in the run.
+
     Examples
     --------
     >>> import dopplerkit as dk

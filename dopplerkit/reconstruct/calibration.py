@@ -25,7 +25,10 @@ class Calibration:
     @classmethod
     def of(cls, dataset: xr.Dataset, origin: object) -> Self:
         if missing := [name for name in VARIABLES if name not in dataset.variables]:
-            raise InputError(f"{origin}: is no calibration, for it has no '{missing[0]}'")
+            raise InputError(
+                f"{origin}: has no '{missing[0]}', so it is not a calibration; "
+                f"give a result of 'calibrate'"
+            )
         table = np.array([np.atleast_1d(dataset[name].values) for name in VARIABLES], np.float64)
         if not (np.isfinite(table).all() and (table[1] > 0).all()):
             raise InputError(f"{origin}: each beam needs a positive gain and its uncertainties")
@@ -47,5 +50,10 @@ class Calibration:
         if is_own.all() or self.beam_number[0] == EVERY_BEAM:
             return entry * is_own
         if (lacking := number[~is_own][0]) == EVERY_BEAM:
-            raise InputError("the calibration is by beam, but the rays have no 'beam_number'")
-        raise InputError(f"the calibration has no entry for beam {lacking:g}")
+            raise InputError(
+                "the calibration has a gain for each beam, but the rays have no 'beam_number' "
+                "to tell the beams apart"
+            )
+        raise InputError(
+            f"the calibration has no entry for beam {lacking:g}; calibrate that beam too"
+        )

@@ -95,11 +95,9 @@ class Dissipation:
         dwell = min(self.volume.dwell or step, step)
         lag = np.fmax(np.rint(apart.std(-1) / (speed * step)), LEAST_LAG).astype(np.intp)
 
-        pairs = [_pairs(seconds, velocity, own, step) for own in (lag**0, lag, 3 * lag)]
-        (first, near, far), laws = (
-            [squares for squares, _ in pairs],
-            [_mean_square(apart, wind, dwell, elapsed) for _, elapsed in pairs],
-        )
+        pairs = [_pairs(seconds, velocity, own, step) for own in (np.ones_like(lag), lag, 3 * lag)]
+        first, near, far = (squares for squares, _ in pairs)
+        laws = [_mean_square(apart, wind, dwell, elapsed) for _, elapsed in pairs]
         value, error = _mean_and_error(near - first) / (laws[1] - laws[0])
         outer = _mean_and_error(far - near)[0] / (laws[2] - laws[1])
 

@@ -8,10 +8,10 @@ from dopplerkit.arrays import Floats, Indices, Mask
 from dopplerkit.ensembles.places import direction_labels
 from dopplerkit.reconstruct import vad, weighted_vad
 from dopplerkit.reconstruct.flags import LEAST_SHARE, Flag, flagged, is_noise
-from dopplerkit.reconstruct.ground_uncertainty import profile_spreads, quantities
+from dopplerkit.reconstruct.ground_uncertainty import profile_spreads
 from dopplerkit.reconstruct.heights import Levelled, find_cones, is_vertical
 from dopplerkit.reconstruct.rays import Rays
-from dopplerkit.reconstruct.results import on_common_heights, speed_and_angle_errors
+from dopplerkit.reconstruct.results import earth_wind, on_common_heights, speed_and_angle_errors
 from dopplerkit.reconstruct.runs import Columns, stacked
 from dopplerkit.reconstruct.signs import restore_signs
 from dopplerkit.reconstruct.uncertainty import MonteCarlo
@@ -71,7 +71,7 @@ class Ground:
             is_poor |= _among_noise(is_poor, is_fitted)
             known &= ~is_poor
         wind = np.where(known, out[: vad.UU], np.nan)
-        columns = quantities(np.moveaxis(wind, 0, -1))
+        columns = earth_wind(np.moveaxis(wind, 0, -1))
         if self.monte_carlo:
             scatter = np.stack([variance, freedom], axis=-1)
             columns |= profile_spreads(self.monte_carlo, rays, bounds, heights, wind, scatter)

@@ -12,15 +12,9 @@ from dopplerkit.reconstruct.fitting import Problem
 from dopplerkit.reconstruct.heights import is_vertical
 from dopplerkit.reconstruct.models import homogeneous
 from dopplerkit.reconstruct.rays import Rays
-from dopplerkit.reconstruct.results import speed_and_angle
+from dopplerkit.reconstruct.results import earth_wind
 from dopplerkit.reconstruct.runs import Columns
 from dopplerkit.reconstruct.uncertainty import Case, MonteCarlo, empty_spreads, seed_of, spread
-
-
-def quantities(wind: Floats) -> Columns:
-    """Of winds (..., uvw)."""
-    u, v, w = np.moveaxis(wind, -1, 0)
-    return speed_and_angle(u, v, "earth") | {"u": u, "v": v, "w": w}
 
 
 def profile_spreads(
@@ -33,7 +27,7 @@ def profile_spreads(
 ) -> Columns:
     """For ``wind`` (uvw, group, height), with the variance and freedom (group, height, 2)."""
     wind = np.moveaxis(wind, 0, -1)
-    columns = empty_spreads(quantities(wind))
+    columns = empty_spreads(earth_wind(wind))
     slope = np.nan_to_num(np.gradient(wind, heights, axis=1)) if len(heights) > 1 else 0 * wind
     direction = direction_labels(rays.beam)
     for group, level in np.argwhere(np.isfinite(wind).any(-1)):
@@ -45,7 +39,7 @@ def profile_spreads(
         if len(upright := used[is_vertical(rays.beam[used])]):
             only_w = case_of(rays.take(upright), direction[upright], np.arange(3) == 2)
             draws[:, 2] = monte_carlo.draw(only_w)[:, 2]
-        for name, value in spread(draws + 0 * here, here[None], quantities).items():
+        for name, value in spread(draws + 0 * here, here[None], earth_wind).items():
             columns[name][group, level] = value
     return columns
 

@@ -17,8 +17,8 @@ def find_periods(rays: Rays, period: np.timedelta64) -> tuple[Indices, Times]:
     """The first ray and the start of each period that has rays."""
     if rays.period and not np.isclose(ratio := in_seconds(period) / rays.period, round(ratio) or 1):
         raise InputError(
-            f"--period is {in_seconds(period):g} s, which is no multiple of "
-            f"the ensemble's {rays.period:g} s"
+            f"--period is {in_seconds(period):g} s, but must be a whole multiple of "
+            f"the ensembles' own period of {rays.period:g} s"
         )
     time = period_start(rays.time, period)
     starts = run_starts(time)

@@ -119,7 +119,7 @@ class Cone:
 
 def find_cones(rays: Rays, starts: Indices) -> list[Cone]:
     """The groups of rays, sorted by their main elevation."""
-    rays.check_range("a profile by height")
+    rays.check_range("a result by height")
     elevation = elevations(rays.beam)
     group = run_numbers(starts, len(elevation))
     leaning = np.where(is_vertical(rays.beam), np.nan, elevation)
@@ -161,7 +161,10 @@ def _cone(groups: Indices, rays: Rays, starts: Indices, measured: float) -> Cone
     on_cone = _on_cone(rays, elevation)
     ranges = _ranges(rays, on_cone if on_cone.any() else ~on_cone)
     if len(ranges) > MAX_HEIGHTS:
-        raise InputError(f"the rays have {len(ranges):,} ranges; the limit is {MAX_HEIGHTS:,}")
+        raise InputError(
+            f"the rays have {len(ranges):,} ranges; the limit is {MAX_HEIGHTS:,}. "
+            f"Choose fewer with --min-range and --max-range"
+        )
     return Cone(groups, rays, starts, elevation, ranges)
 
 

@@ -7,7 +7,7 @@ from dopplerkit.arrays import Flags, Floats
 from dopplerkit.ensembles.outliers import LEAST_COUNT
 from dopplerkit.ensembles.places import range_labels
 from dopplerkit.reconstruct.checks import CheckedFit
-from dopplerkit.reconstruct.disguises import gradient_in_yaw
+from dopplerkit.reconstruct.confounders import gradient_in_yaw
 from dopplerkit.reconstruct.fitting import Fit
 from dopplerkit.reconstruct.flags import Flag, flagged
 from dopplerkit.reconstruct.formulas import uneven_speeds

@@ -36,9 +36,9 @@ class Parameter(NamedTuple):
     """
 
     start: float = 0.0
-    scale: float = 1.0  # a change that would move the radial velocities by about 1 m/s
+    scale: float = 1.0
     units: str = "1"
-    optional: bool = False  # if the beams can't tell it, fit the others with it held at its start
+    optional: bool = False
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,9 @@ def check_model(model: str | WindModel) -> None:
         check_choice("model", model, MODELS)
         return
     if taken := [name for name in model.parameters if name in RESERVED]:
-        raise InputError(f"the model's parameter '{taken[0]}' has the name of a result")
+        raise InputError(
+            f"the model's parameter '{taken[0]}' is also a coordinate or a result; rename it"
+        )
     start = np.array([[parameter.start for parameter in model.unknowns.values()]], np.float64)
     try:
         model.radial(np.array([[[-1.0, 0, 0]] * 4]), np.array([[[-100.0, 0, 0]] * 4]), start)

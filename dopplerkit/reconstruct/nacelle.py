@@ -7,7 +7,7 @@ import numpy as np
 from dopplerkit.arrays import Floats, Indices
 from dopplerkit.errors import warn
 from dopplerkit.reconstruct.checks import CheckedFit, checked_fit
-from dopplerkit.reconstruct.disguises import SMALL_ROTOR_M, W, shear_in_w, usual_slowing
+from dopplerkit.reconstruct.confounders import SMALL_ROTOR_M, W, shear_in_w, usual_slowing
 from dopplerkit.reconstruct.fitting import Fit
 from dopplerkit.reconstruct.flags import Flag, flagged
 from dopplerkit.reconstruct.grouping import chunks
@@ -82,6 +82,8 @@ class Nacelle:
     def _warn_of_induction(self, checked: CheckedFit) -> None:
         if share := usual_slowing(checked, self.rotor_diameter):
             rotor = f"{self.rotor_diameter or SMALL_ROTOR_M:g} m"
+            if self.rotor_diameter is None:
+                rotor += " (assumed without --rotor-diameter)"
             warn(
                 f"the beams lie in the induction zone: a running rotor of {rotor} slows the wind "
                 f"there by about {share:.0%}. --model induction finds the free wind from "

@@ -11,16 +11,20 @@ from dopplerkit.formats.writers.dataset import time_pieces
 from dopplerkit.reconstruct.flags import Flag
 
 HINTS = {
-    "wind, earth": "a profile needs beams round a wide sector; on a nacelle, give --frame turbine",
-    "wind, turbine": "the model needs beams to both sides, shear two heights, and induction "
-    "several short ranges",
-    "turbulence, earth": "all stresses need six beams at two elevations; try --method iec",
-    "turbulence, turbine": "all stresses need six beams at two opening angles; try --method iec",
+    "wind, earth": "A wind profile needs beams that cover a wide sector of azimuth. If the lidar "
+    "is on a nacelle, give --frame turbine",
+    "wind, turbine": "Every model needs beams to both sides of the rotor's axis. Shear also needs "
+    "two heights, and induction several short ranges",
+    "turbulence, earth": "Finding all the stresses takes six beams and two elevations. "
+    "With fewer, try --method iec",
+    "turbulence, turbine": "Finding all the stresses takes six beams and two opening angles. "
+    "With fewer, try --method iec",
 }
 TOO_FEW = {
-    "wind": "too few values are wind",
-    "turbulence": "no beam has a variance, or the ten good values in a period that give one",
-    "grid": "the scan covers under half of the rotor, or needs a longer --half-wavelength",
+    "wind": "too few radial velocities are usable; the others are missing, flagged or weak",
+    "turbulence": "no beam has a variance, which takes ten usable values within a period",
+    "grid": "the scan covers under half of the rotor; if its rays lie far apart, choose a longer "
+    "--half-wavelength",
 }
 
 
@@ -36,9 +40,9 @@ def warning_if_empty(pieces: Iterable[xr.Dataset], name: str) -> Iterator[xr.Dat
         return
     kind, frame = piece.attrs["kind"], piece.attrs["frame"]
     if flags[Flag.UNDETERMINED]:
-        why = f"the beams' geometry leaves it undetermined ({HINTS[f'{kind}, {frame}']})"
+        why = f"the beams' geometry leaves it undetermined. {HINTS[f'{kind}, {frame}']}"
     elif flags[Flag.POOR_FIT] or flags[Flag.NOT_CONVERGED]:
-        why = "the values fit no wind"
+        why = "no wind fits the radial velocities, which may be noise"
     else:
         why = TOO_FEW[kind]
     warn(f"{name} is NaN throughout: {why}")

@@ -34,7 +34,7 @@ class ProbeVolume:
         profile, length = profile_of(dataset), dataset.attrs.get("gate_length")
         if profile and profile.pulse is None:
             scale = probe.rayleigh_length(profile, 1.0)
-            assumed = None if scale else "a point: the profile has no laser.beam_radius_mm"
+            assumed = None if scale else "a point, as the profile has no laser.beam_radius_mm"
             return cls(_lorentzian() * (scale or 0), True, profile.dwell_time, assumed)
         if profile and length is None:
             offset = np.linspace(-1, 1, POINTS) * probe.gate_reach(profile)
@@ -42,9 +42,12 @@ class ProbeVolume:
         if length is None:
             steps = np.diff(np.unique(rays.range[0][np.isfinite(rays.range[0])]))
             if not steps.size:
-                return cls(0 * QUANTILES, assumed="a point: give --profile")
+                return cls(0 * QUANTILES, assumed="a point; give --profile to use its true size")
             length = np.median(steps)
-        words = f"a gate of {length:g} m under a pulse of {USUAL_PULSE_NS} ns: give --profile"
+        words = (
+            f"a gate of {length:g} m under a pulse of {USUAL_PULSE_NS} ns; "
+            f"give --profile to use the lidar's own pulse"
+        )
         return cls(_gate(float(length), _pulse_ns(profile)), assumed=None if profile else words)
 
     def at(self, distance: Floats) -> Floats:

@@ -99,7 +99,7 @@ class Rays:
         )
         is_known = np.isfinite(rays.beam @ np.ones(3)) & ~np.isnat(rays.time)
         if not is_known.any():
-            raise InputError("there is no ray with a time and a direction")
+            raise InputError("the input has no ray with a time and a beam direction")
         if not is_known.all():
             rays = rays.take(is_known)
         if (rays.time[1:] < rays.time[:-1]).any():
@@ -142,7 +142,7 @@ class Rays:
 
     def points(self) -> Points:
         """The good values, each with its place."""
-        self.check_range("placing the values")
+        self.check_range("a map")
         ray, gate = np.nonzero(np.isfinite(self.velocity) & np.isfinite(self.range))
         beam, distance = self.beam[ray], self.range[ray, gate]
         position = self.origin + beam * distance[:, None]
@@ -188,11 +188,11 @@ def _noise(error: Floats | None) -> Floats | None:
 def _check(dataset: xr.Dataset) -> None:
     if "radial_velocity" not in dataset or "time" not in dataset["radial_velocity"].dims:
         kind = dataset.attrs.get("kind", "no radial_velocity along time")
-        raise InputError(f"rays or ensembles are needed, but this holds {kind}")
+        raise InputError(f"rays or ensembles are needed, but the input holds {kind}")
     if "time" not in dataset.variables or dataset["time"].dtype.kind != "M":
         raise InputError("'time' must hold dates and times (datetime64)")
     if not dataset["radial_velocity"].size:
-        raise InputError("there are no rays")
+        raise InputError("the input has no rays")
 
 
 def _frame(dataset: xr.Dataset, asked: str | None) -> str:
@@ -200,7 +200,9 @@ def _frame(dataset: xr.Dataset, asked: str | None) -> str:
     frame = asked or own or "earth"
     check_choice("frame", frame, FRAMES)
     if own and own != frame:
-        raise InputError(f"--frame is {frame}, but these beams are in the {own} frame")
+        raise InputError(
+            f"--frame is {frame}, but the input states that its beams are in the {own} frame"
+        )
     return frame
 
 

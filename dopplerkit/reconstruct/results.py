@@ -67,6 +67,12 @@ def speed_and_angle(u: Floats, v: Floats, frame: str) -> Columns:
     return {"wind_speed": np.sqrt(u * u + v * v), ANGLE[frame]: angle}
 
 
+def earth_wind(wind: Floats) -> Columns:
+    """The speed, direction and components of winds (..., uvw)."""
+    u, v, w = np.moveaxis(wind, -1, 0)
+    return speed_and_angle(u, v, "earth") | {"u": u, "v": v, "w": w}
+
+
 def speed_and_angle_errors(
     u: Floats, v: Floats, uu: Floats, vv: Floats, uv: Floats, frame: str
 ) -> Columns:

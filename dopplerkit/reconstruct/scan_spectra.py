@@ -15,6 +15,7 @@ from dopplerkit.arrays import Floats, Mask
 from dopplerkit.engine.accumulation.broadening import pulse_variance
 from dopplerkit.engine.search import Search
 from dopplerkit.profile.schema import Profile
+from dopplerkit.reconstruct.fitting import MAD_TO_SIGMA
 
 USUAL_WIDTH = 0.5  # m/s, of the wind within a gate
 FASTEST, FASTEST_UPWARD = 40.0, 4.0  # m/s, that are searched
@@ -22,7 +23,6 @@ STEP_WIDTHS = 1.2  # of the first grid, in the radial velocity
 REFINEMENTS = 5  # each halves the step
 FALSE_ALARMS = 1e-3  # of the first grid; refining it about doubles them
 LINE_WIDTHS = 3  # to each side; so much is kept out of the floor
-MAD_TO_SIGMA = 1.4826
 
 
 class ScanWind(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dopplerkit.errors import InputError, check_choice
+from dopplerkit.errors import InputError, check_choice, flag_of
 from dopplerkit.profile.frames import FRAMES, turn
 from dopplerkit.reconstruct.calibration import Calibration
 from dopplerkit.reconstruct.rays import BY_GATE, Rays
@@ -35,7 +35,7 @@ class Selection:
             parse_period(self.period)
         check_finite(self, "min_snr", "min_range", "max_range", "tilt", "roll")
         if None not in (self.min_range, self.max_range) and self.min_range > self.max_range:  # type: ignore[operator]
-            raise InputError("--min-range lies beyond --max-range")
+            raise InputError("--min-range must not be greater than --max-range")
 
     def rays(self, dataset: xr.Dataset) -> Rays:
         rays = Rays.of(dataset, self.frame, self.min_snr)
@@ -54,7 +54,7 @@ class Selection:
         return parse_period(self.period or DEFAULT_PERIOD)
 
     def _within_range(self, rays: Rays) -> Rays:
-        rays.check_range("a choice of ranges")
+        rays.check_range("selecting by --min-range or --max-range")
         nearest, farthest = (
             self.min_range or 0,
             math.inf if self.max_range is None else self.max_range,
@@ -63,7 +63,7 @@ class Selection:
         if not inside.any():
             raise InputError(
                 f"no range lies between --min-range and --max-range; "
-                f"they run from {np.nanmin(rays.range):g} to {np.nanmax(rays.range):g} m"
+                f"the ranges run from {np.nanmin(rays.range):g} to {np.nanmax(rays.range):g} m"
             )
         if (gates := rays.gates) is not None:
             tables: dict[str, Any] = {
@@ -78,4 +78,4 @@ class Selection:
 def check_finite(settings: object, *names: str) -> None:
     for name in names:
         if (value := getattr(settings, name)) is not None and not np.isfinite(value).all():
-            raise InputError(f"--{name.replace('_', '-')} must be finite, not {value}")
+            raise InputError(f"{flag_of(name)} must be finite, not {value}")

@@ -43,7 +43,7 @@ def spinner_anemometer(
     10.0 m/s
     """
     if not (k1 > 0 and k2 > 0):
-        raise InputError(f"the spinner's constants must be positive, not {k1} and {k2}")
+        raise InputError(f"the constants k1 and k2 must be positive, not {k1} and {k2}")
     first, second, third = (np.asarray(path, np.float64) for path in (first, second, third))
     mean = (first + second + third) / 3
     # U cos α, U sin α cos θ and U sin α sin θ: Eq. 2.12 with no quadrants to tell apart.

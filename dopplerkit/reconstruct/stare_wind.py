@@ -26,8 +26,8 @@ class WindProfiles(NamedTuple):
     def of(cls, wind: xr.Dataset, source: object) -> Self:
         if "wind_speed" not in wind or set(wind["wind_speed"].dims) != {"time", "height"}:
             raise InputError(
-                f"{source}: --wind-speed needs a number, or wind_speed by time and height, "
-                f"as 'wind' finds it on the earth"
+                f"{source}: has no wind_speed by time and height; --wind-speed needs a number, "
+                f"or the result of 'wind' for a ground lidar"
             )
         speed = wind["wind_speed"]
         if "flags" in wind:
@@ -54,4 +54,4 @@ class WindProfiles(NamedTuple):
 
 def check_speed(speed: float) -> None:
     if not (math.isfinite(speed) and 0 < speed <= FASTEST):
-        raise InputError(f"--wind-speed must lie above 0 and up to {FASTEST:g} m/s, not {speed:g}")
+        raise InputError(f"--wind-speed must be above 0 and at most {FASTEST:g} m/s, not {speed:g}")

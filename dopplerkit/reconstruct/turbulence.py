@@ -55,7 +55,10 @@ def find_turbulence(dataset: xr.Dataset, settings: TurbulenceSettings) -> xr.Dat
     if rays.frame == "earth":
         axes["height"], columns = _by_height(rays, starts, settings, dissipation)
     elif settings.wind_speed is not None:
-        raise InputError("--wind-speed is for the earth; on a turbine the beams measure it")
+        raise InputError(
+            "--wind-speed is for ground lidars; leave it out on a turbine, where the beams "
+            "measure the speed"
+        )
     else:
         columns = stacked([_solve(*c, settings, dissipation) for c in chunks(rays, starts)])
     _warn_of_dissipation(columns, rays, settings, dissipation)
@@ -80,7 +83,8 @@ def _variance(rays: Rays, asked: str | None) -> str:
     has_unfiltered = rays.unfiltered is not None and np.isfinite(rays.unfiltered).any()
     if asked == "unfiltered" and not has_unfiltered:
         raise InputError(
-            "there is no variance_unfiltered; 'dopplerkit ensemble' finds it in spectra"
+            "there is no variance_unfiltered in the input; compute it from spectra with "
+            "'dopplerkit ensemble', or choose --variance filtered"
         )
     return asked or ("unfiltered" if has_unfiltered else "filtered")
 
@@ -95,9 +99,9 @@ def _warn_of_dissipation(
         return
     elif settings.wind_speed is not None:
         warn(
-            f"--wind-speed gave no dissipation_rate in some periods. That needs a wind of "
-            f"{LEAST_SPEED:g} m/s within an hour of a stare of over {LEAST_PAIRS} good rays, "
-            f"or an ensemble of spectra"
+            f"some periods have no dissipation_rate, although --wind-speed was given. A rate "
+            f"needs an ensemble of spectra, or a stare of over {LEAST_PAIRS} usable rays and a "
+            f"wind of at least {LEAST_SPEED:g} m/s that was measured within an hour of it"
         )
     elif rays.frame == "earth" and stare_of(rays) and np.isnan(columns["wind_speed"]).all():
         warn("the dissipation_rate of a stare needs --wind-speed: a number, or a result of 'wind'")

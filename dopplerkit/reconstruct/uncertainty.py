@@ -49,9 +49,11 @@ class MonteCarlo:
         sizes = _stated("--uncertainty", uncertainty, math.inf)
         shares = _stated("--correlation", correlation, 1)
         if alone := shares.keys() - sizes.keys():
-            raise InputError(f"--correlation names {alone.pop()}, but --uncertainty does not")
+            raise InputError(
+                f"--correlation names {alone.pop()}, but --uncertainty does not give its size"
+            )
         if not 100 <= trials <= MAX_TRIALS:
-            raise InputError(f"--trials must be 100 to {MAX_TRIALS:,}, not {trials}")
+            raise InputError(f"--trials must be from 100 to {MAX_TRIALS:,}, not {trials}")
         if seed < 0:
             raise InputError(f"--seed can't be negative, but is {seed}")
         if not sizes and calibration is None:

@@ -160,10 +160,8 @@ def _sector_turns(beam: Floats, velocity: Floats, nyquist: float) -> tuple[Float
     ratio, way = min((np.median(misfit(turns + way) / own), way) for way in ways)
     is_fast = bool(abs(nearest) > FAST * nyquist)
     if ratio < WINS and np.median(count) >= LEAST_SECTOR_VALUES:
-        return (
-            turns + way,
-            not is_fast,
-        )  # a broad wake curves alike, and is more common than a storm
+        # A broad wake curves alike, and is more common than a storm.
+        return turns + way, not is_fast
     return turns, bool(ratio < (POSSIBLE if is_fast else LIKELIER))
 
 

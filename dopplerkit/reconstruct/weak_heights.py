@@ -10,11 +10,10 @@ from dopplerkit.datasets import profile_of
 from dopplerkit.errors import InputError
 from dopplerkit.quality import Quality
 from dopplerkit.reconstruct.flags import Flag
-from dopplerkit.reconstruct.ground_uncertainty import quantities
 from dopplerkit.reconstruct.heights import find_cones
 from dopplerkit.reconstruct.normal_equations import invert
 from dopplerkit.reconstruct.rays import Rays
-from dopplerkit.reconstruct.results import speed_and_angle_errors
+from dopplerkit.reconstruct.results import earth_wind, speed_and_angle_errors
 from dopplerkit.reconstruct.runs import Columns
 from dopplerkit.reconstruct.scan_spectra import ScanSearch
 
@@ -30,7 +29,9 @@ def fill_from_spectra(
     """Change the (group, height) columns in place, where the spectra give a wind."""
     profile = profile_of(dataset)
     if profile is None or rays.spectrum is None:
-        raise InputError("--from-spectra needs rays with their spectra: 'process' with --spectra")
+        raise InputError(
+            "--from-spectra needs rays with their spectra; make them with 'process' and --spectra"
+        )
     if rays.unsigned:
         raise InputError("--from-spectra needs a lidar that sees the sign of the velocity")
     search, spectra = ScanSearch(profile), _spectra(dataset)
@@ -69,7 +70,7 @@ def _is_wide(beam: Floats) -> bool:
 def _columns(wind: Floats, covariance: Floats, count: Floats) -> Columns:
     uu, vv, ww = np.diagonal(covariance, 0, -2, -1).T
     return {
-        **quantities(wind),
+        **earth_wind(wind),
         **{f"{name}_error": np.sqrt(own) for name, own in zip("uvw", (uu, vv, ww), strict=True)},
         **speed_and_angle_errors(wind[:, 0], wind[:, 1], uu, vv, covariance[:, 0, 1], "earth"),
         "count": count,

@@ -40,7 +40,7 @@ class WindSettings:
         selection = self.selection
         if self.from_spectra and (self.monte_carlo or selection.min_snr is not None):
             raise InputError(
-                "--from-spectra takes no --uncertainty, --calibration or --min-snr, "
+                "--from-spectra can't be combined with --uncertainty, --calibration or --min-snr, "
                 "which act on the velocities of single rays"
             )
         if self.model == "induction":
@@ -66,9 +66,12 @@ def find_wind(dataset: xr.Dataset, settings: WindSettings) -> xr.Dataset:
     if settings.position is not None:
         rays = replace(rays, origin=np.array(settings.position, np.float64))
     if rays.frame == "earth" and needs_turbine:
-        raise InputError("this model is of the wind ahead of a turbine, but the frame is earth")
+        raise InputError(
+            "this model describes the wind ahead of a turbine, but the frame "
+            "is earth; for a ground lidar, choose homogeneous or shear"
+        )
     if rays.frame == "turbine" and settings.from_spectra:
-        raise InputError("--from-spectra is for scans on the earth, but the frame is turbine")
+        raise InputError("--from-spectra is for ground lidars, but the frame is turbine")
     found = (_on_earth if rays.frame == "earth" else _on_turbine)(dataset, rays, settings)
     stated = {
         "model": settings.model_name,
@@ -93,7 +96,10 @@ def _on_turbine(dataset: xr.Dataset, rays: Rays, settings: WindSettings) -> xr.D
     if not rays.unsigned and (nyquist := nyquist_velocity(dataset)):
         rays, folds = unfolded_upwind(rays, starts, nyquist)
     if not rays.unsigned and _lacks_sign(rays):
-        warn("no radial velocity ahead of the turbine is negative, so all are taken as unsigned")
+        warn(
+            "the beams look upwind, yet no radial velocity is negative, so all are taken as "
+            "unsigned, like those of a homodyne lidar"
+        )
         rays = replace(rays, unsigned=True)
     nacelle = Nacelle(
         model, settings.model_name, settings.rotor_diameter, rotor, settings.monte_carlo
@@ -125,7 +131,10 @@ def _on_earth(dataset: xr.Dataset, rays: Rays, settings: WindSettings) -> xr.Dat
         starts = find_scans(rays)
         time = rays.time[starts]
     if rays.unsigned and settings.expected_direction is None:
-        warn("these velocities have no sign: the direction needs --expected-direction, to ±90°")
+        warn(
+            "these velocities have no sign, so only the wind's speed is found; for its direction, "
+            "give --expected-direction to within 90°"
+        )
     ground = Ground(
         selection.min_snr is not None,
         settings.expected_direction,

@@ -117,7 +117,7 @@ def test_a_file_in_another_frame_is_left_out(tmp_path):
         ("wind --hub-height nan", "positive"),
         ("wind --min-snr -22", "1.csv: a least SNR"),
         ("wind --min-range 500", "from 80 to 120 m"),
-        ("wind --min-range 100 --max-range 90", "beyond"),
+        ("wind --min-range 100 --max-range 90", "not be greater"),
         ("wind --tilt inf", "--tilt must be finite"),
         ("wind --period soon", "period"),
         ("wind --uncertainty tlit=1", "did you mean 'tilt'"),
@@ -125,7 +125,7 @@ def test_a_file_in_another_frame_is_left_out(tmp_path):
         ("wind --uncertainty tilt=1 --correlation tilt=2", "from 0 to 1"),
         ("wind --correlation tilt=1", "--uncertainty does not"),
         ("wind --trials 1000000000", "--trials"),
-        ("wind --calibration 1.csv", "no calibration"),
+        ("wind --calibration 1.csv", "not a calibration"),
         ("turbulence --method isotropy", "did you mean 'isotropic'"),
         ("turbulence --variance unfiltered", "1.csv: there is no variance_unfiltered"),
     ],
@@ -148,7 +148,7 @@ def test_bad_options(cli, tmp_path, monkeypatch, arguments, message):
         (lambda rays: rays.assign(azimuth=rays["azimuth"] * np.nan), "no ray with a time"),
         (lambda rays: rays.assign_coords(time=np.arange(5)), "datetime64"),
         (lambda rays: rays.assign_attrs(frame="turbine"), "in the turbine frame"),
-        (dk.wind, "this holds wind"),
+        (dk.wind, "input holds wind"),
     ],
 )
 def test_datasets_that_cannot_be_used(change, message):

@@ -274,5 +274,5 @@ def test_simulated_rays_and_their_ensembles_agree():
     for source in (rays, dk.ensemble(rays)):
         assert_wind(dk.wind(source, model="shear", hub_height=HUB), 0.01, **scene)
     assert dk.wind(dk.ensemble(rays), period="20min").sizes["time"] == 1
-    with pytest.raises(dk.InputError, match="no multiple"):
+    with pytest.raises(dk.InputError, match="whole multiple"):
         dk.wind(dk.ensemble(rays), period="15min")

@@ -65,6 +65,6 @@ def grid(output: str, **given: Any) -> None:
     summary(
         f"{output}: {shape} nodes; {kept:,} of the {reached:,} near a ray are sampled well enough; "
         f"{found.attrs['count_outliers']:,} outliers are left out\n"
-        f"the smallest feature keeps {found.attrs['response_of_mean']:.0%} in the mean, "
-        f"and {found.attrs['response_of_moments']:.0%} in higher moments"
+        f"the smallest feature keeps {found.attrs['response_of_mean']:.0%} of its amplitude "
+        f"in the mean, and {found.attrs['response_of_moments']:.0%} in higher moments"
     )

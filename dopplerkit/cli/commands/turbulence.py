@@ -23,7 +23,9 @@ FLAGS = {
         ),
     ),
     "wind_speed": Flag(
-        str, "M/S|FILE", "For a stare's dissipation rate: the wind's speed, or a result of wind."
+        str,
+        "M/S|FILE",
+        "For a stare's dissipation rate: the wind's speed, or a file that 'wind' wrote.",
     ),
     "period": Flag(
         str, "TIME", "The time to average over. By default it is an ensemble's own, or else 10min."

@@ -10,13 +10,16 @@ from dopplerkit.cli.reporting import exit_if_skipped, progress, summary
 PERIOD = (
     "The time to average over. By default it is one scan on the ground, and 10min on a turbine."
 )
-POSITION = "The lidar's place in metres, from the hub or the ground."
-EXPECTED = "For unsigned velocities on the earth: the wind comes from within 90° of this."
-UNCERTAINTY = (
-    "A standard uncertainty for the Monte Carlo: velocity (m/s), gain (a fraction), "
-    "yaw, tilt, roll, opening (degrees) or range (m)."
+POSITION = "The lidar's position in metres, from the hub or from the ground."
+EXPECTED = (
+    "For a ground lidar whose velocities have no sign: a direction that the wind comes from, to "
+    "within 90°."
 )
-CORRELATION = "How far the beams share that error, from 0 (the default) to 1."
+UNCERTAINTY = (
+    "A standard uncertainty of the lidar, which a Monte Carlo carries through to the wind. SOURCE "
+    "is velocity (m/s), gain (a fraction), range (m), or yaw, tilt, roll or opening (degrees)."
+)
+CORRELATION = "The correlation of a source's error between the beams, from 0 (the default) to 1."
 FLAGS = {
     "model": Flag(
         str, "NAME", "The wind field to fit: homogeneous (the default), shear or induction."
@@ -31,11 +34,13 @@ FLAGS = {
     "position": Flag(tuple[float, float, float], "X Y Z", POSITION),
     "expected_direction": Flag(float, "DEGREES", EXPECTED),
     "from_spectra": switch("Where single rays are too weak, search the spectra of a whole scan."),
-    "calibration": Flag(Path, "FILE", "Apply a result of 'calibrate'."),
+    "calibration": Flag(
+        Path, "FILE", "Apply the gains and the uncertainty that 'calibrate' found."
+    ),
     "uncertainty": Flag(list[str], "SOURCE=SIZE", UNCERTAINTY),
     "correlation": Flag(list[str], "SOURCE=R", CORRELATION),
     "trials": Flag(int, "N", "The number of Monte Carlo trials. By default, it is 2000."),
-    "seed": Flag(int, "N", "The seed of their random numbers. By default, it is 0."),
+    "seed": Flag(int, "N", "The random seed of the Monte Carlo. By default, it is 0."),
 }
 
 

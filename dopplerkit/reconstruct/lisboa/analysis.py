@@ -74,7 +74,7 @@ class Method(NamedTuple):
         if iterations is None:
             iterations = next(m for m in count() if response([1] * dims, sigma, m) >= ENOUGH)
         elif not 0 <= iterations <= MOST_ITERATIONS:
-            raise InputError(f"--iterations must be 0 to {MOST_ITERATIONS}, not {iterations}")
+            raise InputError(f"--iterations must be from 0 to {MOST_ITERATIONS}, not {iterations}")
         return cls(np.array(half_wavelength, float), sigma, iterations)
 
     def attrs(self) -> dict[str, Any]:
@@ -205,8 +205,8 @@ def statistics(
     if values.ndim != 1 or positions.shape != (len(values), dims):
         raise InputError(f"positions must have shape (values, {dims}), not {positions.shape}")
     if not (known := np.isfinite(values) & np.isfinite(positions).all(axis=1)).any():
-        raise InputError("there is no value with a position")
-    nodes = Nodes.round(positions[known], method.half_wavelength)
+        raise InputError("there is no finite value with a finite position")
+    nodes = Nodes.covering(positions[known], method.half_wavelength)
     positions, values = _in_order(positions[known], values[known], nodes)
     analysis, attrs = Analysis(method, nodes, positions, np.ones(len(values))), method.attrs()
     if filters:

@@ -47,7 +47,7 @@ def compare_scans(
     )
     axes = choose_axes(np.concatenate(scanned), len(half_wavelength), axes)
     positions = [points[:, ["xyz".index(axis) for axis in axes]] for points in scanned]
-    nodes = Nodes.round(np.concatenate(positions), half_wavelength)
+    nodes = Nodes.covering(np.concatenate(positions), half_wavelength)
     region = _enclosed(nodes, np.concatenate(positions))
     undersampled = [
         [
@@ -79,17 +79,22 @@ def _one_scan(profile: Profile, max_range: float | None) -> tuple[Floats, float]
     """The places of a whole pattern, and the seconds that it takes."""
     scan, ranges = profile.scan, profile.ranges
     if scan is None or (ranges is None and not scan.focus_m):
-        raise InputError("the profile needs a [scan], and gates or scan.focus_m")
+        raise InputError(
+            "the profile needs a [scan], and either [gates] or scan.focus_m for the ranges"
+        )
     rays = scan.cycle_rays(profile.ray_period) * len(scan.focus_m or [None])
     if rays * (1 if ranges is None else len(ranges)) > MAX_PLACES:
-        raise InputError(f"the scan has more than {MAX_PLACES:,} places")
+        raise InputError(
+            f"one scan measures at more than {MAX_PLACES:,} places; choose a coarser step or "
+            f"fewer gates"
+        )
     aim = point_rays(profile, np.arange(rays))
     assert aim is not None
     assert aim.beam is not None
     distance = np.c_[aim.focus] if ranges is None else np.tile(ranges, (rays, 1))
     places = (aim.beam[:, None] * distance[..., None])[distance <= (max_range or np.inf)]
     if not len(places):
-        raise InputError("no range lies within --max-range")
+        raise InputError("every range of the profile lies beyond --max-range")
     return places + profile.mount.position_m, rays * profile.ray_period
 
 
@@ -98,12 +103,17 @@ def _enclosed(nodes: Nodes, positions: Floats) -> np.ndarray:
     try:
         faces = np.unique(ConvexHull(positions / nodes.step).equations.round(9), axis=0)
     except QhullError:
-        raise InputError("the scan does not spread along all of the grid's axes") from None
+        raise InputError(
+            "the scan does not spread along all of the grid's axes; choose other --axes, or give "
+            "a flat scan two values of --half-wavelength"
+        ) from None
     inside = np.arange(np.prod(nodes.shape))
     places = np.indices(nodes.shape).reshape(len(nodes.shape), -1).T + nodes.first
     for face in np.random.default_rng(0).permutation(faces):  # unlike faces cut the most, soonest
         within = places @ face[:-1] + face[-1] <= 1e-6
         inside, places = inside[within], places[within]
     if not len(inside):
-        raise InputError("no node lies within the scan: choose a shorter --half-wavelength")
+        raise InputError(
+            "no node of the grid lies within the scan; choose a shorter --half-wavelength"
+        )
     return inside

@@ -33,13 +33,13 @@ def spread(places: Floats, values: Floats, reach: float, sigma: float, sums: Flo
         at_corner = values[sample] * np.exp(-rate * corner)
         for i in range(count[0]):
             for j in range(count[1]):
-                room = reach * reach - squares[0, i] - squares[1, j]
-                if room < 0:
+                remaining = reach * reach - squares[0, i] - squares[1, j]
+                if remaining < 0:
                     continue
                 value = at_corner * weights[0, i] * weights[1, j]
                 row = ((first[0] + i) * sums.shape[1] + first[1] + j) * sums.shape[2] + first[2]
                 for k in range(count[2]):
-                    flat[np.uint64(row + k)] += value * weights[2, k] * (squares[2, k] <= room)
+                    flat[np.uint64(row + k)] += value * weights[2, k] * (squares[2, k] <= remaining)
 
 
 @kernel

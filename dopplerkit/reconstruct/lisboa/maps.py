@@ -40,8 +40,8 @@ def map_rays(
     """With the wind's direction, the grid's x runs downwind, and speeds are mapped."""
     if rays.period:
         raise InputError(
-            "a map needs rays, as an ensemble's means have lost their skewness and kurtosis; "
-            "--rotor-diameter maps a nacelle lidar's ensembles"
+            "a map needs rays, because ensembles don't keep the skewness and kurtosis; "
+            "to map a nacelle lidar's ensembles across its rotor, give --rotor-diameter"
         )
     points = rays.points()
     positions, values, name = points.position, points.velocity, "radial_velocity"
@@ -49,18 +49,15 @@ def map_rays(
     if (angle := downwind_angle(rays.frame, wind_direction, yaw_misalignment)) is not None:
         cos, sin = np.cos(angle), np.sin(angle)
         values, _ = along_wind(values, points.beam, angle, rays.unsigned)
-        positions = positions[kept := np.isfinite(values)] @ [
-            [cos, -sin, 0],
-            [sin, cos, 0],
-            [0, 0, 1],
-        ]
+        kept = np.isfinite(values)
+        positions = positions[kept] @ [[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]
         values, name = values[kept], "wind_speed"
         attrs |= {"wind_direction": wind_direction, "yaw_misalignment": yaw_misalignment}
     elif rays.unsigned:
         attrs["velocity_sign"] = "unknown"
     if not len(values):
         within = "" if angle is None else " on a beam within 60° of the wind"
-        raise InputError(f"there is no good value{within}")
+        raise InputError(f"there is no usable radial velocity{within}")
 
     axes = choose_axes(positions, len(method.half_wavelength), axes)
     positions = positions[:, ["xyz".index(axis) for axis in axes]]

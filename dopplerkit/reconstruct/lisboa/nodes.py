@@ -26,7 +26,7 @@ class Nodes(NamedTuple):
     step: Floats
 
     @classmethod
-    def round(cls, positions: Floats, half_wavelength: Floats | Sequence[float]) -> Self:
+    def covering(cls, positions: Floats, half_wavelength: Floats | Sequence[float]) -> Self:
         step = np.array(half_wavelength) / NODES_PER_HALF_WAVELENGTH
         first = np.floor(positions.min(axis=0) / step)
         shape = np.ceil(positions.max(axis=0) / step) - first + 1
@@ -64,10 +64,8 @@ class Nodes(NamedTuple):
         while len(left):
             box = pd.factorize(_boxes(places[left], side))[0]
             labels[left], first = first + box, first + box.max() + 1
-            left, side = (
-                left[(np.bincount(box) < least)[box] & (side < 4 * max(self.shape))],
-                2 * side,
-            )
+            left = left[(np.bincount(box) < least)[box] & (side < 4 * max(self.shape))]
+            side *= 2
         return labels
 
     def spacing(self, places: Floats, sigma: float) -> Floats:

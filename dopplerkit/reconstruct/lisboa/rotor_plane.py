@@ -79,7 +79,7 @@ class RotorPlane:
     @property
     def nodes(self) -> Nodes:
         corner = np.full(2, REACH_DIAMETERS * self.rotor_diameter)
-        return Nodes.round(np.array([-corner, corner]), self.method.half_wavelength)
+        return Nodes.covering(np.array([-corner, corner]), self.method.half_wavelength)
 
     def __call__(self, dataset: xr.Dataset) -> xr.Dataset:
         rays = self.selection.rays(dataset)
@@ -115,7 +115,10 @@ class RotorPlane:
         reach = REACH_DIAMETERS * self.rotor_diameter
         used = np.isfinite(speed) & (np.abs(y) <= reach) & (np.abs(z) <= reach)
         if used.any() and np.ptp(x := x[used]) > MOST_DEPTH * abs(x.mean()):
-            warn("the rotor plane mixes ranges; choose one with --min-range and --max-range")
+            warn(
+                "the rotor's plane mixes values from very different distances; choose one range "
+                "with --min-range and --max-range"
+            )
         speed, y, z = speed[used], y[used], z[used]
         if rays.count is not None:
             stated = rays.arrays("filtered", "unfiltered").items()
