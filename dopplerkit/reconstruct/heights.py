@@ -13,7 +13,7 @@ import pandas as pd
 
 from dopplerkit.arrays import Floats, Indices, Mask
 from dopplerkit.ensembles.places import clusters, range_labels
-from dopplerkit.errors import InputError
+from dopplerkit.errors import InputError, warn
 from dopplerkit.reconstruct.grouping import chunks
 from dopplerkit.reconstruct.rays import BY_GATE, BY_RAY, Rays
 from dopplerkit.reconstruct.runs import run_lengths, run_numbers
@@ -22,6 +22,8 @@ from dopplerkit.reconstruct.scans import SAME_CONE, elevations
 VERTICAL = np.sin(np.deg2rad(89))
 LEAST_CONE_SHARE = 0.25  # of the rays on the fullest cone; fewer are the scanner on its way
 MAX_HEIGHTS = 20_000
+JITTER = np.sin(np.deg2rad(0.03))  # rms, of an encoder's elevation
+MOST_HEIGHT_ERROR = 0.05  # rms, as a share of the height
 
 
 class Levelled(NamedTuple):
@@ -150,6 +152,8 @@ def _middle_cones(leaning: Floats, group: Indices, groups: int) -> Floats:
 def _cone(groups: Indices, rays: Rays, starts: Indices, measured: float) -> Cone:
     # Encoders jitter, and the files of one campaign must get the same heights.
     elevation = round(measured, 1 if abs(measured - round(measured, 1)) < 0.02 else 2)
+    on_cone = _on_cone(rays, elevation)
+    _warn_of_mixed_heights(rays, on_cone, elevation)
     if elevation == 0:  # all gates of a level beam lie at one height
         gates = rays.velocity.shape[1]
         tables: dict[str, Any] = {
@@ -158,7 +162,6 @@ def _cone(groups: Indices, rays: Rays, starts: Indices, measured: float) -> Cone
         tables |= {name: np.repeat(a, gates, 0) for name, a in rays.arrays(*BY_RAY).items()}
         flat = replace(rays, range=np.broadcast_to(1.0, (rays.velocity.size, 1)), **tables)
         return Cone(groups, flat, starts * gates, 0.0, np.ones(1))
-    on_cone = _on_cone(rays, elevation)
     ranges = _ranges(rays, on_cone if on_cone.any() else ~on_cone)
     if len(ranges) > MAX_HEIGHTS:
         raise InputError(
@@ -166,6 +169,21 @@ def _cone(groups: Indices, rays: Rays, starts: Indices, measured: float) -> Cone
             f"Choose fewer with --min-range and --max-range"
         )
     return Cone(groups, rays, starts, elevation, ranges)
+
+
+def _warn_of_mixed_heights(rays: Rays, on_cone: Mask, elevation: float) -> None:
+    """Beams on the cone keep their gates. If it is nearly level, those can lie far off a height."""
+    rise = np.sin(np.deg2rad(elevation))
+    misses = rays.beam[:, 2][on_cone] - rise
+    if not len(misses) or (spread := np.sqrt(np.mean(misses**2))) < JITTER:
+        return
+    distance = rays.range[on_cone] if rays.gates is None else rays.gates
+    if (spread * distance > MOST_HEIGHT_ERROR * np.abs(rays.origin[2] + rise * distance)).any():
+        warn(
+            f"the beams of a nearly level scan vary in elevation, as on a rolling ship, so some "
+            f"values lie over {MOST_HEIGHT_ERROR:.0%} off their height, which matters in shear; "
+            f"scan at a higher elevation, or leave out the far gates with --max-range"
+        )
 
 
 def _ranges(rays: Rays, on_cone: Mask) -> Floats:

@@ -21,6 +21,7 @@ from tests.reconstruct.made import (
     scan,
     spoil,
     table,
+    unit,
 )
 
 WAKE_FLAGS = Flag.UNEVEN | Flag.GRADIENT_IN_YAW
@@ -123,3 +124,53 @@ def test_a_dbs_that_lacks_a_leaning_beam_is_flagged(period):
     rays["radial_velocity"][1::5, 0] = np.nan
     flags = dk.wind(rays, period=period)["flags"]
     xr.testing.assert_equal(flags, xr.zeros_like(flags) + np.array([Flag.BEAM_MISSING, 0]))
+
+
+def sheared_speed(height):
+    return 10 * (np.maximum(height, 1) / 100) ** 0.2
+
+
+def on_a_ship(pattern, ranges, cycles):
+    """A lidar 20 m above the sea, which rolls by 10° and pitches by 5°."""
+    east, north, up = unit(*(np.tile(angles, cycles) for angles in pattern), "earth")
+    seconds = np.arange(len(up))
+    roll = np.deg2rad(10) * np.sin(2 * np.pi * seconds / 8.3)
+    pitch = np.deg2rad(5) * np.sin(2 * np.pi * seconds / 6.1 + 1)
+    east, up = east * np.cos(roll) + up * np.sin(roll), up * np.cos(roll) - east * np.sin(roll)
+    north, up = (
+        north * np.cos(pitch) - up * np.sin(pitch),
+        up * np.cos(pitch) + north * np.sin(pitch),
+    )
+    angles = np.rad2deg([np.arctan2(east, north), np.arcsin(up)])
+
+    def wind(x, y, z, t):
+        return 0.6 * sheared_speed(z), 0.8 * sheared_speed(z), 0
+
+    rays = scan(wind, angles, ranges, "earth", origin=(0, 0, 20))
+    return rays.assign(sweep=("time", seconds // len(pattern[0])))
+
+
+@pytest.mark.parametrize(("period", "tolerance"), [(None, 0.01), ("10min", 0.005)])
+@pytest.mark.parametrize("pattern", [DBS, circle(8), circle(24, 75), circle(24, 30)])
+def test_a_rolling_ship_gets_the_wind_of_each_height(pattern, period, tolerance):
+    rays = on_a_ship(pattern, np.arange(60, 400, 30), 600 // len(pattern[0]))
+    found = dk.wind(rays, position=(0, 0, 20), period=period)
+    speed = sheared_speed(found["height"])
+    error = np.hypot(found["u"] - 0.6 * speed, found["v"] - 0.8 * speed) / speed
+    assert error.count("height").min() >= 10
+    assert error.max() < tolerance
+
+
+@pytest.mark.parametrize("period", [None, "10min"])
+@pytest.mark.parametrize("elevation", [0, 1])
+def test_a_nearly_level_scan_from_a_rolling_ship_is_warned_of(elevation, period):
+    rays = on_a_ship(circle(36, elevation), np.arange(300, 2000, 150), 16)
+    with pytest.warns(dk.DopplerkitWarning, match="off their height"):
+        dk.wind(rays, position=(0, 0, 20), period=period)
+
+
+def test_an_encoders_jitter_in_a_level_scan_is_no_roll():
+    azimuth, level = circle(36, 0)
+    pattern = azimuth, level + np.random.default_rng(0).normal(0, 0.01, 36)
+    found = dk.wind(scan(even(6, 8), pattern, [500, 5000], "earth"))
+    assert_allclose(found["wind_speed"], 10)
