@@ -19,6 +19,8 @@ from dopplerkit.reconstruct.unfolding import fit_unfolded
 
 LEAST_BEAMS = 4  # so that one checks the others, where the scan has so many
 FIRST_RAYS = 8
+FIRST_TURN = 360  # rays; enough to go round in most scans
+APART = np.cos(np.deg2rad(10))  # rays further apart belong to two beams, however those sway
 NEIGHBOURS = 3  # heights on each side
 
 
@@ -124,6 +126,8 @@ def _lacks_dbs_beam(rays: Rays, starts: Indices) -> Mask:
     """Where (group, height) one of four leaning beams has no value; nowhere in another scan."""
     leaning = ~is_vertical(rays.beam)
     lacks = np.zeros((len(starts), rays.velocity.shape[1]), bool)
+    if _has_five_beams(rays.beam[:FIRST_TURN][leaning[:FIRST_TURN]]):
+        return lacks
     for count in (FIRST_RAYS, None):  # the first rays tell most other scans, and quickly
         if not leaning.any() or (labels := direction_labels(rays.beam[leaning][:count])).max() > 3:
             return lacks
@@ -133,6 +137,14 @@ def _lacks_dbs_beam(rays: Rays, starts: Indices) -> Mask:
         has_value[own] = np.isfinite(rays.velocity[own])
         lacks |= ~np.logical_or.reduceat(has_value, starts)
     return lacks
+
+
+def _has_five_beams(beam: Floats) -> bool:
+    """Whether five of these rays lie far apart, which is much quicker to tell than their labels."""
+    for _ in range(4):
+        if len(beam):
+            beam = beam[beam @ beam[0] < APART]
+    return len(beam) > 0
 
 
 def _among_noise(is_poor: Mask, is_fitted: Mask) -> Mask:

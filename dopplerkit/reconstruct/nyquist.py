@@ -23,7 +23,8 @@ def nyquist_velocity(dataset: xr.Dataset) -> float | None:
     A maker's file states it. Of our own rays only those from I/Q samples fold: a line that leaves
     the band of real samples is mirrored, or is lost in the receiver's filter.
     """
-    stated = np.asarray(dataset.get("nyquist_velocity", dataset.attrs.get("nyquist_velocity", 0)))
+    name = "nyquist_velocity"
+    stated = np.asarray(dataset.variables.get(name, dataset.attrs.get(name, 0)))
     if stated.dtype.kind in "iuf" and (stated > 0).any():
         return float(np.median(stated[stated > 0]))
     if (profile := profile_of(dataset)) and profile.digitizer.sample.is_complex:
