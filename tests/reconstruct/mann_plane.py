@@ -4,13 +4,17 @@ A box that is fine enough for the small eddies is too narrow for the large ones.
 spectrum is the tensor's integral across the wind, can hold both.
 """
 
+import warnings
 from functools import cache
+from itertools import product
 
 import numpy as np
 import xarray as xr
 from scipy import fft, ndimage, special
 from scipy.interpolate import RegularGridInterpolator
 
+import dopplerkit as dk
+from dopplerkit.reconstruct import Flag
 from tests.reconstruct.made import START
 
 ALPHA_EPSILON, ALPHA = 0.05, 1.7
@@ -94,3 +98,25 @@ def _rays(component, seconds, **variables):
         {"time": time, "range": 105.0 + GATE * np.arange(gates)},
         {"frame": "earth" if component == "w" else "turbine"},
     )
+
+
+def _print_table():
+    """The table of docs/turbulence.md."""
+    warnings.simplefilter("ignore", dk.DopplerkitWarning)
+    for length in (61, 120, 250, 500):
+        cells = [f"{length} m"]
+        for lidar, component in product((stare, widths), "wu"):
+            rays = lidar(component, length, 3.2)
+            if component == "w":
+                found = dk.turbulence(rays, wind_speed=SPEED)
+            else:  # a turbine would pool its gates
+                gates = (rays.isel(range=[n]).assign_attrs(gate_length=GATE) for n in range(35))
+                found = xr.concat([dk.turbulence(own, method="iec") for own in gates], "time")
+            ratio = found["dissipation_rate"] / RATE
+            flagged = (found["flags"] & Flag.DOUBTFUL_DISSIPATION > 0).mean()
+            cells.append(f"{ratio.mean():.2f} ± {ratio.std():.2f} ({flagged:.0%})")
+        print("|", " | ".join(cells), "|")
+
+
+if __name__ == "__main__":
+    _print_table()
