@@ -114,11 +114,10 @@ def test_a_beam_is_calibrated_from_its_ensemble_and_a_masts_table():
 def test_a_tilted_beam_is_not_taken_for_level_in_silence():
     mast = made.mast_campaign()
     cells = result("ensemble", mast, "radial_velocity").expand_dims(cell=[0])
-    cells["elevation"] = xr.full_like(cells["radial_velocity"], 10.0)
-    cells["radial_velocity"] = cells["radial_velocity"] * np.cos(np.radians(10))
-    inputs = [mast.drop(columns="radial_velocity"), cells]
-    with pytest.warns(dk.DopplerkitWarning, match="a tilt of 10.0°"):
+    cells["elevation"] = xr.full_like(cells["radial_velocity"], 6.0)
+    inputs = [mast.drop(columns=["radial_velocity", "elevation"]), cells]
+    with pytest.warns(dk.DopplerkitWarning, match="a tilt of 6.0°"):
         dk.calibrate(inputs)
-    stated = dk.calibrate(inputs, elevation=10)
+    stated = dk.calibrate(inputs, elevation=6)
     assert stated["gain"].item() == pytest.approx(1.007, abs=4e-4)
     assert "warnings" not in stated.attrs
