@@ -1,5 +1,6 @@
 import gzip
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -136,12 +137,24 @@ def test_overlapping_gates(opened, header):
 )
 def test_real_ranges_are_those_of_the_lidars_own_backscatter(data, pattern, spacing):
     """Backscatter over SNR is one function of range in all four lidars, whatever a header says."""
-    rays = dk.open_dataset(data.glob(pattern), gate_length=spacing).sel(range=slice(500))
+    with warnings.catch_warnings(action="error", category=DopplerkitWarning):
+        rays = dk.open_dataset(data.glob(pattern), gate_length=spacing).sel(range=slice(500))
     snr = rays.intensity - 1
     gain = (rays.attenuated_backscatter * snr).sum("time") / (snr**2).sum("time")
     assert_allclose(np.diff(rays.range), spacing)
     assert rays.range[0] == rays.attrs["gate_length"] / 2
     assert_allclose(gain / gain[0], 1 + (rays.range / 1510) ** 2, rtol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "given", "right"),
+    [("halo/User5*", None, 3), ("arm/sgpdlppi*", None, 3), ("halo/VAD*", 1.5, 30)],
+)
+def test_real_ranges_that_the_backscatter_contradicts_are_warned_of(data, pattern, given, right):
+    with pytest.warns(
+        DopplerkitWarning, match=f"ranges are probably wrong.*`gate_length` {right}$"
+    ):
+        dk.open_dataset(data.glob(pattern), gate_length=given)
 
 
 def test_gates_are_a_whole_gate_or_one_sample_apart(opened):

@@ -21,7 +21,7 @@ from dopplerkit.formats.readers.common.rays import (
     maker_rays,
     repeated_sweeps,
 )
-from dopplerkit.formats.readers.halo.gates import spaced_ranges
+from dopplerkit.formats.readers.halo.gates import check_spacing, spaced_ranges
 from dopplerkit.formats.readers.halo.hpl import with_nyquist
 from dopplerkit.quality import Quality
 
@@ -54,6 +54,7 @@ def read(file: InputFile, options: ReadOptions) -> xr.Dataset:
     stated = {ours: str(root.attrs.get(name)).strip() for ours, name in KEPT_NUMBERS.items()}
     attrs |= with_nyquist({n: float(t) for n, t in stated.items() if re.fullmatch(r"\d+\.?\d*", t)})
     ranges = spaced_ranges(ranges_in_metres(root), attrs, options.gate_length, file)
+    check_spacing(ranges, fields, attrs, file)
     return maker_rays(times(file, root), ranges, fields, file, notes=notes, **attrs)
 
 

@@ -24,7 +24,7 @@ from dopplerkit.formats.readers.common.rays import (
     maker_rays,
     repeated_sweeps,
 )
-from dopplerkit.formats.readers.halo.gates import spaced_ranges
+from dopplerkit.formats.readers.halo.gates import check_spacing, spaced_ranges
 from dopplerkit.formats.tables.decoding import read_text
 from dopplerkit.formats.tables.headings import key
 from dopplerkit.quality import Quality
@@ -114,6 +114,7 @@ def read(file: InputFile, options: ReadOptions) -> xr.Dataset:
         fields["spectral_width"] = width[0]
     if not np.isnan(pitch).all():
         fields |= {"pitch": pitch, "roll": roll}
+    check_spacing(ranges, fields, attrs, file)
     return maker_rays(dated_hours(hours, start), ranges, fields, file, **attrs)
 
 
