@@ -166,7 +166,9 @@ READING_TABLES = {
 }
 READING_RAYS = {
     "format": Flag(str, "NAME", "The input's format, if it is not recognised."),
-    "gate_length": Flag(float, "METRES", "The length of a gate, where the file does not say."),
+    "gate_length": Flag(
+        float, "METRES", "The distance from gate to gate, where the file does not say or is wrong."
+    ),
     **READING_TABLES,
 }
 READING_SPECTRA = READING_RAYS | {
