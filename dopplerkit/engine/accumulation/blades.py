@@ -1,4 +1,7 @@
-"""Blades at any speed: the rays of a cell that are far stronger, and slower, than the rest."""
+"""Blades at any speed: the rays of a cell that are far stronger, and slower, than the rest.
+
+A patch of fog that comes with a lull looks the same, and is lost too.
+"""
 
 import numpy as np
 

@@ -16,7 +16,7 @@ Bridge = tuple[int, int]  # the first bin, and one past the last
 
 MOST_ERROR = 0.02  # of the variance, without a warning
 REACH_SIGMAS = 4.0
-WIDTHS_AN_OCTAVE = 4
+WIDTHS_PER_OCTAVE = 4
 LEAST_HEIGHT = 0.05  # a line is lost if less than this share of its peak is left
 FARTHEST = 64  # bins from a bridge; lines that are wider still hardly notice it
 
@@ -55,10 +55,10 @@ def _bridging_error(bridge: Bridge, mean: Floats, spread: Floats, width: Floats)
     error, (first, stop) = np.zeros(len(mean)), bridge
     reach = REACH_SIGMAS * np.hypot(spread, width)
     near = (first - 1 < mean + reach) & (mean - reach < stop) & (width > 0)
-    steps = np.rint(WIDTHS_AN_OCTAVE * np.log2(np.where(near, width, 1)))
+    steps = np.rint(WIDTHS_PER_OCTAVE * np.log2(np.where(near, width, 1)))
     for step in np.unique(steps[near]):
         alike = near & (steps == step)
-        error[alike] = _error(bridge, mean[alike], spread[alike], 2 ** (step / WIDTHS_AN_OCTAVE))
+        error[alike] = _error(bridge, mean[alike], spread[alike], 2 ** (step / WIDTHS_PER_OCTAVE))
     return error
 
 

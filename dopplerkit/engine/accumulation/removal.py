@@ -1,4 +1,7 @@
-"""Lines taken out of a sum of spectra again, when only their centroids and widths are left."""
+"""Lines taken out of a sum of spectra again, when only their centroids and widths are left.
+
+A line of another shape leaves a ripple in the sum, which has no area and no variance.
+"""
 
 import numpy as np
 from numpy.typing import NDArray

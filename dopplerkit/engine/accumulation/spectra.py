@@ -20,8 +20,8 @@ from dopplerkit.engine.accumulation.velocities import (
     OutlierRule,
     Rays,
     VelocityAccumulator,
+    by_ray_and_gate,
     known_errors,
-    like,
 )
 from dopplerkit.engine.arrays import spectra_cube
 from dopplerkit.engine.backends.choice import make_backend
@@ -60,10 +60,11 @@ class Corrections(NamedTuple):
     def part(self, rays: slice) -> "Corrections":
         return Corrections(*(None if own is None else own[rays] for own in self))
 
-    def narrowed(self, width: NDArray[np.floating]) -> NDArray[np.floating]:
+    def without_jitter(self, width: NDArray[np.floating]) -> NDArray[np.floating]:
         if self.broadening is None:
             return width
-        return np.sqrt(np.maximum(width**2 - np.nan_to_num(like(width, self.broadening)) ** 2, 0))
+        jitter = np.nan_to_num(by_ray_and_gate(width, self.broadening))
+        return np.sqrt(np.maximum(width**2 - jitter**2, 0))
 
 
 UNCORRECTED = Corrections()
@@ -125,11 +126,11 @@ class SpectrumAccumulator(VelocityAccumulator):
     def _add_corrected(self, rays: Rays, found: Lines, lines: Array, by: Corrections) -> None:
         """Clutter was told by its speed as the lidar saw it, before this."""
         if by.shift is not None:
-            shift = like(found.velocity, by.shift)
+            shift = by_ray_and_gate(found.velocity, by.shift)
             found = found._replace(
                 category=np.where(np.isnan(shift), np.int8(EMPTY), found.category),
                 velocity=found.velocity + shift,
-                width=by.narrowed(found.width),
+                width=by.without_jitter(found.width),
             )
             steps = np.rint(np.nan_to_num(shift) / self._cleaning.search.velocity_step).astype(int)
             bins = (np.arange(self.profile.bins) - steps[..., None]) % self.profile.bins
@@ -151,7 +152,7 @@ class SpectrumAccumulator(VelocityAccumulator):
         velocity, width, snr, quality = (np.reshape(a, (len(rays.time), -1)) for a in estimates)
         quality = flag_doubtful(velocity, width, snr, quality, self._cleaning)
         category = categories_of(velocity, snr, quality, self._cleaning)
-        width, error = corrections.narrowed(width), known_errors(velocity, error)
+        width, error = corrections.without_jitter(width), known_errors(velocity, error)
         for tallies, _, _ in self._add(rays, Lines(category, velocity, width, snr, error)):
             tallies.plain |= not cleaned
 
@@ -169,7 +170,7 @@ class SpectrumAccumulator(VelocityAccumulator):
     def _cleaner(self) -> Cleaner:
         return Cleaner(self.profile, self._backend, self._cleaning, self.background)
 
-    def _goes_by_spectra(self, tallies: Tallies) -> bool:
+    def _uses_mean_spectrum(self, tallies: Tallies) -> bool:
         """Whether the mean spectrum gives the variance, and not each ray's velocity and width.
 
         On gates the fit's widths are far less noisy. A CW line may be too skewed for them.
@@ -180,7 +181,7 @@ class SpectrumAccumulator(VelocityAccumulator):
 
     def _broadening(self, tallies: Tallies) -> Broadening:
         """The instrument's broadening, as the estimator that measured these lines sees it."""
-        kind = plain, lines = tallies.plain, self._goes_by_spectra(tallies)
+        kind = plain, lines = tallies.plain, self._uses_mean_spectrum(tallies)
         if kind not in self._broadenings:
             cleaned = partial(
                 self._backend.clean, cleaning=self._cleaning.without_clutter(), lines=lines
@@ -235,7 +236,7 @@ class SpectrumAccumulator(VelocityAccumulator):
             sums = categories.total(categories.tallies.spectra, wind)
             fields["spectrum"] = sums / (sums.sum(axis=1, keepdims=True) * abs(step))
         count = categories.total(categories.sums[:, COUNT], wind)
-        if self._goes_by_spectra(categories.tallies):
+        if self._uses_mean_spectrum(categories.tallies):
             fields["variance_unfiltered"] = self._backend.second_moments(sums)[1] * step**2
         elif self.profile.moments.estimator == "centroid":
             # What noise adds to a centroid's scatter, it takes from the width about that centroid.

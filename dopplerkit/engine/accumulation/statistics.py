@@ -47,28 +47,29 @@ class Ensemble:
         The variance of the mean spectrum without the instrument's broadening, and its standard
         error, in m²/s².
     variance_filtered : array
-        The variance of the rays' velocities, in m²/s².
+        The variance of the rays' velocities, in m²/s². Both variances are without the rays' own
+        noise, where that is known.
     snr : array
         The mean SNR, in dB.
     beam : array, shape (cell, 3)
         The mean direction, or NaN if none was given.
     spectrum : array or None
-        The mean spectrum, with an area of 1 over velocity.
+        The mean spectrum, with an area of 1 over velocity. Its last axis is the bin.
     """
 
-    time: np.datetime64  # the period's start
-    cell: NDArray[np.int64]  # (cell,), ascending
-    count: NDArray[np.int64]  # spectra of wind
-    count_clutter: NDArray[np.int64]  # spectra that held clutter and no wind
-    count_outliers: NDArray[np.int64]  # spectra whose line lay far from the rest of the cell
+    time: np.datetime64
+    cell: NDArray[np.int64]
+    count: NDArray[np.int64]
+    count_clutter: NDArray[np.int64]
+    count_outliers: NDArray[np.int64]
     velocity: Floats
-    velocity_error: Floats  # a standard error
-    variance_unfiltered: Floats  # with the instrument's broadening removed
+    velocity_error: Floats
+    variance_unfiltered: Floats
     variance_unfiltered_error: Floats
-    variance_filtered: Floats  # both are without the rays' own noise, where that is known
-    snr: Floats  # the mean, in dB
-    beam: Floats  # (cell, xyz), the mean direction; NaN if none was given
-    spectrum: Floats | None  # (cell[, gate], bin), with an area of 1 over velocity
+    variance_filtered: Floats
+    snr: Floats
+    beam: Floats
+    spectrum: Floats | None
 
 
 class Categories:

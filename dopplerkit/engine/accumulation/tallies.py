@@ -244,7 +244,7 @@ class Tallies:
         if rows * self.row_bytes > MAX_BYTES:
             raise InputError(
                 f"{rows:,} ensembles in one period need more than {MAX_BYTES >> 30} GiB; "
-                f"take larger cells, or fewer gates"
+                f"raise --cell-size, or use fewer cells or gates"
             )
         for name in ("series", "totals", "spectra"):
             old = getattr(self, name)

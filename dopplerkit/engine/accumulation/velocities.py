@@ -45,13 +45,13 @@ class Rays(NamedTuple):
             beams = None if beam is None else np.broadcast_to(np.asarray(beam, float), (rays, 3))
         except (TypeError, ValueError):
             raise InputError(
-                f"each of the {rays:,} rays needs a time, a whole number for its cell, and any "
-                f"beam as (x, y, z); one of each may stand for all"
+                f"the times, cells or beams do not fit the {rays:,} rays; give one time, one whole "
+                f"cell number and, optionally, one beam (x, y, z) for each ray or for all of them"
             ) from None
         if np.isnat(times).any():
-            raise InputError("a ray has no time")
+            raise InputError("a ray's time is NaT; leave that ray out, or give it a time")
         if rays and not 0 <= cells.min() <= cells.max() < MAX_CELL:
-            raise InputError(f"cells are numbered from 0 to {MAX_CELL - 1:,}")
+            raise InputError(f"a cell's number must be from 0 to {MAX_CELL - 1:,}")
         return cls(times.view(np.int64), cells, beams)
 
     def part(self, which: Any) -> "Rays":
@@ -85,7 +85,7 @@ class VelocityAccumulator:
     ) -> None:
         """Velocities are (ray[, gate]), and NaN where there is no wind."""
         velocity = np.reshape(velocity, (len(rays.time), -1))
-        snr, error = like(velocity, snr), known_errors(velocity, error)
+        snr, error = by_ray_and_gate(velocity, snr), known_errors(velocity, error)
         category = np.where(np.isfinite(velocity), FAST, EMPTY).astype(np.int8)
         velocity = np.clip(velocity, -FASTEST, FASTEST)
         self._add(rays, Lines(category, velocity, np.full(velocity.shape, np.nan), snr, error))
@@ -197,17 +197,17 @@ class VelocityAccumulator:
         return added
 
 
-def like(velocity: NDArray, values: ArrayLike) -> NDArray:
+def by_ray_and_gate(velocity: NDArray, values: ArrayLike) -> NDArray:
     """As (ray, gate), from one value for each velocity, for each ray, or for all."""
     rays = len(velocity) if np.ndim(values) else 1
     return np.broadcast_to(np.reshape(values, (rays, -1)), velocity.shape)
 
 
 def known_errors(velocity: NDArray, error: ArrayLike | None) -> NDArray:
-    errors = like(velocity, 0.0 if error is None else error)
+    errors = by_ray_and_gate(velocity, 0.0 if error is None else error)
     return np.where((errors > 0) & (errors < FASTEST), errors, 0)
 
 
 def check_min_count(min_count: int) -> None:
     if not isinstance(min_count, int | np.integer) or min_count < 1:
-        raise InputError(f"the least count must be a whole number, 1 or more, not {min_count!r}")
+        raise InputError(f"--min-count must be a whole number, 1 or more, not {min_count!r}")

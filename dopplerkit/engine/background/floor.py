@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
 from dopplerkit.arrays import Floats, Mask
 from dopplerkit.engine.background.shape import opened, tone_reach
-from dopplerkit.engine.background.smoothing import LEAST_DOUBT, Bins, smooth_floor
+from dopplerkit.engine.background.smoothing import Bins, smooth_floor
 from dopplerkit.engine.cleaning.settings import Cleaning
 from dopplerkit.profile.schema import Profile
 
@@ -20,15 +19,11 @@ WIND_SHARE = 0.5  # the wind moves if so many of the spectra have a line that th
 MOST_HUMPS = 6
 STEADY_SHARE = 0.25  # of its height, that a steady line keeps in most spectra
 MOST_WAVER = 2.0  # the factor by which the flanks of a steady line rise and fall
-HIDDEN_SHARE = 0.9  # a bin with a line in more of the spectra hardly shows its floor
 DIP_SIGMAS, LEAST_DIP, REFITS = 4.0, 0.02, 3
 RIPPLE_SIGMAS, MOST_RIPPLE = 2.5, 0.003  # as a share of the line's height; it costs about 3%
 WIDEST_HUMP = 1 / 6  # of the band, at half its height; wider ones are the receiver's colour
 HUMP_WIDTHS = 1.5  # added to each side of a hump; twice, while that is few bins, for long tails
-MOST_POINTS = 256  # longer spectra are averaged down to this for the fit of a steady wind
-SHAPE_DOUBT = 0.01  # how far a line may depart from the fit's shapes, as a share of it
-MOST_DOUBT = 0.02  # the standard error of a variance, as a share of it, without a warning
-LEAK_DOUBT = 0.3  # how well the sidelobes are known, as a share of them
+LEAKAGE_ERROR = 0.3  # how well the sidelobes are known, as a share of them
 
 
 class Hump(NamedTuple):
@@ -52,7 +47,11 @@ def floor_under(
     *,
     fit: bool = True,
 ) -> Floor:
-    """Of (ray, bin) rows. It passes under ``keep``. ``fit`` also fits it under a steady wind."""
+    """The floor of (ray, bin) spectra. The bins that ``keep`` marks count as a line.
+
+    With ``fit``, a CW lidar's curved floor under a steady wind is fitted together with the line.
+    Elsewhere it is only interpolated there, which may put the variance of a weak line off.
+    """
     reach, many = tone_reach(profile), len(rows) >= FEWEST_RAYS
     smoothed = ndimage.uniform_filter1d(rows, 2 * (reach // 2) + 1, mode="nearest")
     lowest, low, usual, high = np.quantile(smoothed, [0.025, 0.16, 0.5, 0.84], axis=0)  # by sigmas
@@ -92,7 +91,7 @@ def floor_under(
     if cleaning.search.leakage:
         for _ in range(2):
             leaked = _leakage(np.where(taken, rows - floor, 0), bins, profile)
-            floor = smooth_floor(rows - leaked, ~taken, bins, floor, LEAK_DOUBT * leaked.mean(0))
+            floor = smooth_floor(rows - leaked, ~taken, bins, floor, LEAKAGE_ERROR * leaked.mean(0))
     error = scatter * np.sqrt(np.pi / 2 / len(rows))  # of a median
     is_uncertain = not cleaning.search.leakage and _ripples(
         usual, floor, taken.all(axis=0) & fast, error
@@ -101,44 +100,12 @@ def floor_under(
     top = np.argmax(np.where(taken.all(axis=0) & fast, high / floor, 0))
     is_steady = taken[:, top].all() and low[top] - floor[top] > STEADY_SHARE * (high - floor)[top]
     if fit and is_curved and many and is_steady:
-        floor, is_uncertain = _under_steady_wind(rows, taken, bins, floor, reach) or (
-            floor,
-            is_uncertain,
-        )
+        from dopplerkit.engine.background.steady_wind import floor_under_steady_wind  # slow to load
+
+        if fitted := floor_under_steady_wind(rows, taken, bins, floor, reach):
+            floor, is_uncertain = fitted
     heights = smoothed / floor - 1
     return Floor(floor, heights * (heights > LINE_SIGMAS * scatter), moves, is_uncertain)
-
-
-def _under_steady_wind(
-    rows: Floats, taken: Mask, bins: Bins, guess: Floats, reach: int
-) -> tuple[Floats, bool] | None:
-    """A better floor where lines always hide it, and whether it leaves the variance in doubt."""
-    from dopplerkit.engine.background.steady_wind import Spectrum, floor_and_doubt  # slow to load
-
-    hidden = taken.mean(axis=0) > HIDDEN_SHARE
-    values = np.ma.array(rows, mask=taken & ~hidden)
-    mean = values.mean(axis=0).data
-    variance = values.var(axis=0).data / mean**2 / values.count(axis=0)
-    variance *= reach  # about so many neighbouring bins share their noise
-    variance += LEAST_DOUBT**2 + (SHAPE_DOUBT * np.maximum(1 - guess / mean, 0)) ** 2
-
-    first = np.arange(0, len(bins), -(-len(bins) // MOST_POINTS))
-    size = np.diff(first, append=len(bins))
-
-    def averaged(values: NDArray) -> Floats:
-        return np.add.reduceat(values, first, dtype=np.float64) / size
-
-    place, scale = (bins - bins[0]) / np.ptp(bins), np.median(guess)
-    holds_lines = averaged(hidden | (taken.mean(axis=0) < 1 - HIDDEN_SHARE)) > 0.5
-    level = np.log(averaged(mean) / scale)
-    spectrum = Spectrum(averaged(place), level, averaged(variance) / size, holds_lines)
-    if not (
-        found := floor_and_doubt(spectrum, averaged(hidden) > 0, np.log(averaged(guess) / scale))
-    ):
-        return None
-    floor = scale * np.exp(np.interp(place, spectrum.place, found[0]))
-    share = ndimage.uniform_filter1d(1.0 * ndimage.maximum_filter1d(hidden, 8 * reach), 4 * reach)
-    return guess + share * (floor - guess), found[1] > MOST_DOUBT
 
 
 def _lie_below(floor: Floats, rows: Floats, visible: Mask, scatter: float) -> Mask:

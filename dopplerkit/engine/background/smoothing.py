@@ -10,7 +10,7 @@ Bins = NDArray[np.int64]
 
 FEWEST_BINS = 8
 FEWEST_RAYS = 8
-LEAST_DOUBT = 5e-4  # of a bin's level, however many spectra show it
+LEAST_ERROR = 5e-4  # of a bin's level, however many spectra show it
 SLACK = 1.15  # the variance is itself an estimate, and a low one from few rays
 OVERSHOOT = 0.2  # in a gap the floor strays no further from the levels at its ends
 SOFTER = 4.0  # the stiffest curve that fits on the whole still cuts the corners
@@ -18,11 +18,11 @@ STIFFNESSES = 10.0 ** np.arange(8, -4.1, -0.5)
 
 
 def smooth_floor(
-    rows: Floats, quiet: Mask, bins: Bins, guess: Floats, doubt: Floats | float = 0.0
+    rows: Floats, quiet: Mask, bins: Bins, guess: Floats, extra_error: Floats | float = 0.0
 ) -> Floats:
     """Nearly the stiffest curve that the quiet means scatter round no more than they should.
 
-    ``doubt`` is any further uncertainty of those means. With too few of them, the guess stands.
+    ``extra_error`` adds to the uncertainty of those means. With too few of them, the guess stands.
     """
     count = quiet.sum(axis=0)
     mean = np.where(quiet, rows, 0).sum(axis=0) / np.maximum(count, 1)
@@ -30,7 +30,7 @@ def smooth_floor(
     if seen.sum() < FEWEST_BINS:
         return guess
     variance = _variance(rows, quiet & seen, mean) / count[seen]
-    variance += LEAST_DOUBT**2 + (doubt / np.where(seen, mean, 1))[seen] ** 2
+    variance += LEAST_ERROR**2 + (extra_error / np.where(seen, mean, 1))[seen] ** 2
 
     places = bins[seen]
     weights, level = np.zeros((2, places[-1] - places[0] + 1))

@@ -9,11 +9,18 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.optimize import least_squares
 
 from dopplerkit.arrays import Floats, Mask
+from dopplerkit.engine.background.smoothing import LEAST_ERROR, Bins
 
+HIDDEN_SHARE = 0.9  # a bin with a line in more of the spectra hardly shows its floor
+MOST_POINTS = 256  # longer spectra are averaged down to this
+SHAPE_ERROR = 0.01  # how far a line may depart from the fit's shapes, as a share of it
+MOST_VARIANCE_ERROR = 0.02  # a larger relative standard error of the variance is warned of
 SCALES = 0.025 * 1.4 ** np.arange(9)  # over which the floor changes, as shares of the band
 AMPLITUDES = (0.1, 1.0)  # of the floor's logarithm
 MOST_LINES = 4
@@ -50,9 +57,7 @@ class Process(NamedTuple):
 
 
 class Fit(NamedTuple):
-    lines: (
-        Floats  # (line, 4): the height over the floor, the place, the width and the tails' weight
-    )
+    lines: Floats  # (line, 4): height over the floor, place, width and the tails' weight
     process: Process
     residual: Floats  # the level without the lines
 
@@ -61,7 +66,37 @@ class Fit(NamedTuple):
         return self.process.cost(self.residual)
 
 
-def floor_and_doubt(spectrum: Spectrum, hidden: Mask, guess: Floats) -> tuple[Floats, float] | None:
+def floor_under_steady_wind(
+    rows: Floats, taken: Mask, bins: Bins, guess: Floats, reach: int
+) -> tuple[Floats, bool] | None:
+    """A better floor where lines always hide it, and whether it leaves the variance in doubt."""
+    hidden = taken.mean(axis=0) > HIDDEN_SHARE
+    values = np.ma.array(rows, mask=taken & ~hidden)
+    mean = values.mean(axis=0).data
+    variance = values.var(axis=0).data / mean**2 / values.count(axis=0)
+    variance *= reach  # about so many neighbouring bins share their noise
+    variance += LEAST_ERROR**2 + (SHAPE_ERROR * np.maximum(1 - guess / mean, 0)) ** 2
+
+    first = np.arange(0, len(bins), -(-len(bins) // MOST_POINTS))
+    size = np.diff(first, append=len(bins))
+
+    def averaged(values: NDArray) -> Floats:
+        return np.add.reduceat(values, first, dtype=np.float64) / size
+
+    place, scale = (bins - bins[0]) / np.ptp(bins), np.median(guess)
+    holds_lines = averaged(hidden | (taken.mean(axis=0) < 1 - HIDDEN_SHARE)) > 0.5
+    level = np.log(averaged(mean) / scale)
+    spectrum = Spectrum(averaged(place), level, averaged(variance) / size, holds_lines)
+    found = _fit_floor(spectrum, averaged(hidden) > 0, np.log(averaged(guess) / scale))
+    if found is None:
+        return None
+    log_floor, variance_error = found
+    floor = scale * np.exp(np.interp(place, spectrum.place, log_floor))
+    share = ndimage.uniform_filter1d(1.0 * ndimage.maximum_filter1d(hidden, 8 * reach), 4 * reach)
+    return guess + share * (floor - guess), variance_error > MOST_VARIANCE_ERROR
+
+
+def _fit_floor(spectrum: Spectrum, hidden: Mask, guess: Floats) -> tuple[Floats, float] | None:
     """The floor's logarithm, and the standard error of the highest line's variance, as a share.
 
     Lines lie in the ``hidden`` bins, above about this ``guess`` of the floor's logarithm.

@@ -31,11 +31,11 @@ JUDGED_RAYS, STILL_SHARE = 16, 0.9
 NO_FLOOR = 1e-9  # spectra that sink to this share of their peak have no noise under them
 
 
-class Found(NamedTuple):
+class GateSurvey(NamedTuple):
     shape: Floats  # (bin,)
     wind_moves: bool = False
     has_line: bool = True
-    doubtful: tuple[int, ...] = ()  # bins of tones that were left in, as they may be the wind
+    kept_tones: tuple[int, ...] = ()  # bins of tones that were left in, as they may be the wind
     is_uncertain: bool = False
 
 
@@ -61,8 +61,8 @@ def find_background(spectra: NDArray[np.float32], profile: Profile) -> Floats:
         )
     if _hold_floor_alone(spectra, profile):  # or its humps would be kept as a steady wind
         return background_shape(noise_background(spectra).reshape(profile.spectrum_shape), profile)
-    if doubtful := found[0].doubtful:
-        speeds = ", ".join(f"{speed:.2f}" for speed in profile.velocity[list(doubtful)])
+    if kept_tones := found[0].kept_tones:
+        speeds = ", ".join(f"{speed:.2f}" for speed in profile.velocity[list(kept_tones)])
         warn(
             f"the only steady line is as narrow as interference ({speeds} m/s), and is taken for "
             f"wind; if it is not, give a background file or moments.ignore_m_s"
@@ -100,7 +100,7 @@ def with_interference(background: Floats, spectra: NDArray[np.float32], profile:
 
 def _survey_gates(
     spectra: NDArray[np.floating], profile: Profile, *, fit: bool = True
-) -> tuple[Floats, list[Found]]:
+) -> tuple[Floats, list[GateSurvey]]:
     cleaning = Cleaning.of(profile, strict=True)
     by_gate = spectra.transpose(1, 0, 2)
     found = [_survey(rows, profile, cleaning, fit) for rows in by_gate]
@@ -120,14 +120,14 @@ def _is_whole(spectra: NDArray[np.floating]) -> Mask:
 
 def _survey(
     spectra: NDArray[np.floating], profile: Profile, cleaning: Cleaning, fit: bool
-) -> Found:
+) -> GateSurvey:
     """Of one gate."""
-    bins, flat = np.arange(profile.bins), Found(np.ones(profile.bins))
+    bins, flat = np.arange(profile.bins), GateSurvey(np.ones(profile.bins))
     spectra = spectra[_is_whole(spectra)].astype(np.float64)
     live = bins[(cleaning.search.gain[0] > 0) & ((spectra > 0).sum(axis=0) > len(spectra) / 2)]
     if len(live) < FEWEST_BINS:
         return flat
-    rows = _levelled(spectra[:, live])
+    rows = _on_one_scale(spectra[:, live])
     low, _ = levels = np.quantile(rows, [0.01, 0.25], axis=0)
     if not low.min() > NO_FLOOR * rows.max():
         return flat
@@ -135,8 +135,8 @@ def _survey(
     # A pulsed lidar's wind can be as narrow as a tone, so only its moving tells them apart.
     in_tone = tones(low[None], profile)[0] & (not profile.pulse and len(rows) >= FEWEST_RAYS)
     for run in runs(in_tone):
-        beside = levels[:, [max(run.start - 1, 0), min(run.stop, len(live) - 1)]].mean(axis=1)
-        least, usual = levels[:, run].max(axis=1) - beside
+        flanks = levels[:, [max(run.start - 1, 0), min(run.stop, len(live) - 1)]].mean(axis=1)
+        least, usual = levels[:, run].max(axis=1) - flanks
         in_tone[run] = least > usual / 2  # a narrow wind that wavers leaves less at the least
     rest = live[~in_tone]
     if len(rest) < FEWEST_BINS:
@@ -146,7 +146,7 @@ def _survey(
     )
     shape = np.interp(bins, rest, floor)
     if not in_tone.any():
-        return Found(
+        return GateSurvey(
             shape, moves, bool(heights.any(axis=1).mean() >= WIND_SHARE), is_uncertain=is_uncertain
         )
     under = np.interp(live, rest, low[~in_tone])
@@ -155,13 +155,13 @@ def _survey(
     apart = (distance > tone_reach(profile)) & (heights > sidelobes)
     if apart.any(axis=1).mean() >= WIND_SHARE:  # there is another line to be the wind
         shape[live] *= np.maximum(low / under, 1)
-        return Found(shape, moves, is_uncertain=is_uncertain)
+        return GateSurvey(shape, moves, is_uncertain=is_uncertain)
     floor, _, moves, _ = floor_under(rows, live, profile, cleaning, keep=in_tone, fit=fit)
-    doubtful = tuple(live[run][low[run].argmax()] for run in runs(in_tone))
-    return Found(np.interp(bins, live, floor), moves, doubtful=doubtful)
+    kept_tones = tuple(live[run][low[run].argmax()] for run in runs(in_tone))
+    return GateSurvey(np.interp(bins, live, floor), moves, kept_tones=kept_tones)
 
 
-def _levelled(rows: Floats) -> Floats:
+def _on_one_scale(rows: Floats) -> Floats:
     """Stored spectra may be scaled one by one."""
     least = NO_FLOOR * rows.max(axis=1, keepdims=True)
     usual = np.median(rows / np.maximum(rows.mean(axis=1, keepdims=True), least), axis=0)

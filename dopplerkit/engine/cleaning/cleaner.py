@@ -18,7 +18,7 @@ from dopplerkit.profile.schema import Profile
 from dopplerkit.quality import Quality
 
 SURVEY_RAYS = 1024
-SURVEY_BINS = 2**21
+SURVEY_BINS = 2**21  # of all those rays together, so a lidar with many gates takes fewer
 
 
 def survey_rays(profile: Profile) -> int:
@@ -104,9 +104,7 @@ class Cleaner:
         self._cleaning = self._flat.over(self.background, self._profile)
 
     def _found(self, spectra: list[NDArray[np.float32]]) -> NDArray[np.float64]:
-        from dopplerkit.engine.background.survey import (
-            find_background,
-        )  # SciPy's filters load slowly
+        from dopplerkit.engine.background.survey import find_background  # slow to load
 
         return find_background(np.concatenate(spectra), self._profile)
 

@@ -20,7 +20,7 @@ MARGINS = 3
 MAIN_LOBE_SHARE = 0.1
 SKIRT_SHARE = 0.03
 BLADE_M_S = 4.0
-REST_M_S = 0.3
+REST_M_S = 0.3  # a slower body is a hard target; so slow a line is suspect even without blades
 BLADE_DB, TARGET_DB = 17.0, 25.0
 
 Bridges = set[tuple[int, int, int]]  # gate, first bin, and one past the last

@@ -1,6 +1,8 @@
 """Hard targets on range gates: a body at rest is as narrow as the pulse, and as short in range.
 
 One spectrum can't tell it from a slow cloud, so this looks along the ray after the backend has run.
+A cloud is deeper than the pulse, and is kept. The test is of shape alone, so it finds a target or
+the outgoing pulse's reflection at any strength, unless it blends with a stronger wind.
 """
 
 import numpy as np
@@ -26,9 +28,8 @@ LOST = int(Quality.HARD_TARGET | Quality.NO_SIGNAL)
 def reach_in_gates(profile: Profile) -> int:
     """From the gate that a body lies in to the first that holds none of its echo."""
     assert profile.gates
-    samples = profile.gates.length / 2 + PULSE_RADII * pulse_radius(profile) / sample_length(
-        profile
-    )
+    pulse = PULSE_RADII * pulse_radius(profile) / sample_length(profile)
+    samples = profile.gates.length / 2 + pulse
     return int(np.ceil(samples / profile.gates.step + 0.5))
 
 
@@ -39,11 +40,11 @@ class Targets:
         size, pulse = profile.spectrum.fft_size, pulse_radius(profile) / metres / np.sqrt(2)
         lobe = (0.38 if profile.spectrum.window == "boxcar" else 0.7) / profile.window_length
         width = MOST_WIDENING * size * np.hypot(1 / (4 * np.pi * pulse), lobe)
-        self._bins = np.rint(cleaning.zero).astype(int) + int(np.ceil(1.5 * width)) * np.arange(
-            -1, 2
-        )
-        self._share = np.exp(-0.5 * ((self._bins[2] - self._bins[1]) / width) ** 2)
-        self._bins = self._bins.clip(0, profile.bins - 1)
+        # The bin at rest and one on each flank, where a target keeps this share of its height.
+        flank = int(np.ceil(1.5 * width))
+        bins = np.rint(cleaning.zero).astype(int) + flank * np.arange(-1, 2)
+        self._bins = bins.clip(0, profile.bins - 1)
+        self._share = np.exp(-0.5 * (flank / width) ** 2)
         self._scatter = cleaning.search.scatter
 
     def without(self, results: Results, spectra: Array, gain: Singles) -> Results:
@@ -54,7 +55,7 @@ class Targets:
         if not len(rays):
             return results
         lost = np.zeros_like(at_rest)
-        lost[rays] = at_rest[rays] & self._lit(
+        lost[rays] = at_rest[rays] & self._holds_echo(
             on_host(spectra)[rays] * gain, estimates[NOISE, rays]
         )
         if not lost.any():
@@ -67,16 +68,16 @@ class Targets:
         return Results(*(on_device_of(own, results.quality) for own in (estimates, quality, lines)))
 
     @np.errstate(invalid="ignore")  # damaged gates show no target
-    def _lit(self, power: Singles, noise: Singles) -> Mask:
+    def _holds_echo(self, power: Singles, noise: Singles) -> Mask:
         """The (ray, gate) spectra that hold a noticeable part of a target's echo."""
         # The floor, be it uneven. A low quantile passes over damaged and dark gates.
         excess = power - np.sort(power, axis=1)[:, None, power.shape[1] // 8]
         left, rest, right = np.moveaxis(excess[..., self._bins], -1, 0)
-        signal, doubt = excess.sum(axis=-1), 6 * self._scatter * noise
+        signal, margin = excess.sum(axis=-1), 6 * self._scatter * noise
         is_target = (
-            (rest > 2 * doubt)
-            & (np.maximum(left, right) < 2 * self._share * rest + doubt)
-            & (self._beyond(rest) < FALL * rest + doubt)
+            (rest > 2 * margin)
+            & (np.maximum(left, right) < 2 * self._share * rest + margin)
+            & (self._beyond(rest) < FALL * rest + margin)
             & (LEAST_RISE * self._beyond(signal) < signal)
         )
         # The gates beside a target have lost only if it doubles what the air gives them at rest.
