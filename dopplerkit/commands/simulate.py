@@ -14,14 +14,13 @@ import xarray as xr
 
 from dopplerkit.campaign import Campaign
 from dopplerkit.commands.command import command
-from dopplerkit.errors import InputError, OutputError, check_choice, warn
+from dopplerkit.errors import InputError, OutputError, check_choice
 from dopplerkit.formats.tables.conditions import read_conditions
-from dopplerkit.formats.turbulence_box import open_box
 from dopplerkit.formats.writers.dataset import check_dataset_output
 from dopplerkit.formats.writers.samples import STANDARD_OUTPUT, check_sample_output, sample_output
 from dopplerkit.profile.loading import Overrides, ProfileLike, load_profile
 from dopplerkit.profile.schema import Profile
-from dopplerkit.simulator.boxes import Box, mann_box
+from dopplerkit.simulator.boxes import scene_box
 from dopplerkit.simulator.conditions import Stretch, stretches_of
 from dopplerkit.simulator.lidar import VirtualLidar, frame_of
 from dopplerkit.simulator.scene import STAGES, Scene
@@ -93,6 +92,51 @@ def simulate(
     xarray.Dataset
         The rays, with ``true_velocity``, ``true_u``, ``true_v`` and ``true_w`` in m/s.
 
+    Notes
+    -----
+    Ahead of the lidar's own turbine, u falls by the fraction a (1 + ξ / √(1 + ξ²)), where a is the
+    induction factor and ξ is x over the rotor's radius.
+
+    A box of turbulence is centred on the hub, and is interpolated linearly. By default Mann's box
+    has cells of L / 20, and is 64 × 64 cells across and up to 8,192 long. Making it takes about 45
+    bytes for each cell. A box from a file is hipersim's netCDF, or HAWC2's three binary files: name
+    the one that ends in ``u``, and give its shape and spacing. In Python a box may also be a
+    ``DataArray`` on ``(uvw, x, y, z)``. Such boxes lose their mean, and are mirrored at the sides.
+
+    A wake's deficit solves the thin shear layer's equations with Keck's eddy viscosity, from a
+    uniformly loaded rotor. Eddies longer than two diameters carry it about, and it adds small ones
+    of its own. Without turbulence it is steady, and mixes as at an intensity of 10%.
+
+    ``power`` is ½ ρ A Cp times the mean of u³ over the rotor, up to ``rated_power``. Here u is the
+    axial wind without the rotor's own induction, ρ is 1.225 kg/m³, and Cp is 0.45. The turbine
+    follows the wind each second, and has no inertia, cut-in or cut-out.
+
+    A table of `conditions` may have the columns ``wind_speed``, ``wind_direction``,
+    ``yaw_misalignment``, ``shear_exponent``, ``veer``, ``vertical_speed``, ``induction_factor``,
+    ``turbulence_intensity``, ``snr``, ``wake_x``, ``wake_y`` and ``thrust_coefficient``. In each
+    row the scan starts afresh, with new noise and a new Mann box; any other box starts again from
+    its beginning.
+
+    ``coloured_background`` makes the gain rise at low frequency, ripple and roll off. ``receiver``
+    takes these flaws:
+
+    - ``tilt``: the gain falls by 2 dB across the band.
+    - ``ripple``: the gain ripples by ±0.3 dB.
+    - ``band-pass``: a filter round the intermediate frequency passes 60% of the band, and 15 dB
+      less outside it.
+    - ``laser-noise``: the gain rises up to ninefold in the lowest 3% of the band.
+    - ``spurs``: tones about twice as high as the floor, at 0.13 and 0.37 of the sample rate.
+    - ``offset``: the ADC's zero is off by half the noise's rms.
+
+    ``clutter`` takes these kinds, whose solid returns are 15 dB above the wind's:
+
+    - ``blades``: three blades at 16 rpm block about a third of the rays, and return up to 2.5 m/s
+      within 30° of the axis.
+    - ``hard-target``: a mast within 2° of the first ray's azimuth, in the middle gate.
+    - ``reflection``: the lidar's own optics return the outgoing pulse, from range 0.
+    - ``glare``: a flickering return about 0 m/s, within 8° of the scanner's axis.
+    - ``interference``: tones at 0.2 and 0.425 of the sample rate.
+
     Examples
     --------
     >>> import dopplerkit as dk
@@ -109,26 +153,26 @@ def simulate(
     frame, seconds = frame_of(instrument), rays * instrument.ray_period
     if conditions is None:
         stretches = [Stretch(utc_time(start_time), Scene.of(frame, stage, **scene), seed)]
-    elif stage == "samples" or start_time is not None:
-        raise InputError("--conditions has its own times: it takes no --start-time, nor samples")
+    elif stage == "samples":
+        raise InputError("--conditions records rays or spectra, and not --stage samples")
+    elif start_time is not None:
+        raise InputError("--conditions has its own times; leave out --start-time")
     else:
         table = read_conditions(conditions)
         stretches = stretches_of(table, conditions, seconds, seed, frame, stage, scene)
 
     capture, output = _outputs(output, truth, stage, pace, overwrite)
-    if (capture or stage == "samples") and (
-        instrument.reference or not instrument.records.is_plain
-    ):
+    if stage == "samples" and (instrument.reference or not instrument.records.is_plain):
         raise InputError(
             "simulate makes one channel's plain samples with no outgoing pulse, so it needs a "
             "profile without channels, headers, footers, packed bits or [reference]"
         )
     is_discarded = capture is not None and output is None
     if capture not in (None, STANDARD_OUTPUT):
-        _check_room(capture, rays * instrument.ray_nbytes)
+        _check_space(capture, rays * instrument.ray_nbytes)
     if not is_discarded:
         ray_nbytes = _ray_nbytes(instrument, "rays" if capture else stage)
-        _check_room(output, len(stretches) * rays * ray_nbytes)
+        _check_space(output, len(stretches) * rays * ray_nbytes)
 
     with (
         sample_output(capture, instrument, pace, overwrite=overwrite) as write,
@@ -157,7 +201,7 @@ def _pieces(
     """So many rays of each stretch. Samples have only one."""
     written = 0
     for done, (start, scene, seed) in enumerate(stretches):
-        box = _box(scene, profile, rays * profile.ray_period, seed)
+        box = scene_box(scene, profile, rays * profile.ray_period, seed)
         lidar = VirtualLidar(profile, scene, box, seed)
         for run in lidar.scan(rays):
             piece = run_dataset(lidar, run, start, stage)
@@ -182,7 +226,7 @@ def _outputs(
     capture = output if stage == "samples" else None
     if capture is not None:
         check_sample_output(capture, pace, overwrite=overwrite)
-        output = truth or (None if capture == STANDARD_OUTPUT else truth_beside(capture))
+        output = truth or (None if capture == STANDARD_OUTPUT else default_truth_path(capture))
     elif _is_raw(output):
         raise OutputError(f"{output}: takes raw samples; {stage} go to .nc or .csv")
     elif truth is not None or pace is not None:
@@ -192,7 +236,7 @@ def _outputs(
     return capture, output
 
 
-def truth_beside(capture: PathLike) -> Path:
+def default_truth_path(capture: PathLike) -> Path:
     return Path(capture).with_suffix(".truth.nc")
 
 
@@ -216,43 +260,13 @@ def _ray_nbytes(profile: Profile, stage: str) -> int:
     return POINTING_NBYTES + gates * TRUTH_NBYTES + more
 
 
-def _check_room(path: PathLike | None, nbytes: int) -> None:
+def _check_space(path: PathLike | None, nbytes: int) -> None:
     """Only netCDF and raw samples are written in pieces."""
     size = f"{nbytes / 1e9:,.1f} GB"
     if _suffix(path) not in (".nc", ".bin") and nbytes > MAX_BYTES_IN_MEMORY:
         raise InputError(
             f"the result would take {size} of memory, and the limit is "
-            f"{MAX_BYTES_IN_MEMORY / 1e9:.1f}; shorten --duration, or write .nc or .bin"
+            f"{MAX_BYTES_IN_MEMORY / 1e9:.1f} GB; shorten --duration, or write .nc or .bin"
         )
     if path is not None and nbytes > (free := shutil.disk_usage(Path(path).parent).free):
-        raise OutputError(f"{path}: would take {size}, and {free / 1e9:,.1f} are free")
-
-
-def _box(scene: Scene, profile: Profile, seconds: float, seed: int) -> Box | None:
-    """The scene's turbulence, at the intensity that it asks for."""
-    source, travel = scene.turbulence, scene.wind_speed * seconds
-    if source is None:
-        return None
-    if scene.is_mann:
-        box = mann_box(scene, travel + _reach(profile), seed)
-    elif isinstance(source, str | os.PathLike):
-        with open_box(Path(source), scene.box_shape, scene.box_spacing) as array:
-            box = Box.of(array, source)
-    elif isinstance(source, xr.DataArray) and not (scene.box_shape or scene.box_spacing):
-        box = Box.of(source, "turbulence")
-    else:
-        raise InputError("turbulence is 'mann', a file, or a DataArray with its own grid")
-    if travel > box.length * (1 + 1e-6):
-        warn(
-            f"the turbulence repeats after {box.length / scene.wind_speed:,.0f} s, its box's length"
-        )
-    if scene.turbulence_intensity:
-        box.scale_to(scene.turbulence_intensity * scene.wind_speed)
-    return box
-
-
-def _reach(profile: Profile) -> float:
-    """The distance to the furthest gate or focus."""
-    if profile.ranges is not None:
-        return float(profile.ranges[-1])
-    return max(profile.scan.focus_m or [0]) if profile.scan else 0
+        raise OutputError(f"{path}: would take {size}, and only {free / 1e9:,.1f} GB are free")

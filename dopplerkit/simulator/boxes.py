@@ -1,6 +1,8 @@
 """Boxes of frozen turbulence, in the wind's axes: x downwind, y to the left of that, z up."""
 
 import math
+import os
+from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,8 +11,9 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from dopplerkit.arrays import Floats
-from dopplerkit.errors import InputError, require
-from dopplerkit.formats.turbulence_box import BOX_DIMS, box_array, check_box_size
+from dopplerkit.errors import InputError, require, warn
+from dopplerkit.formats.turbulence_box import BOX_DIMS, box_array, check_box_size, open_box
+from dopplerkit.profile.schema import Profile
 from dopplerkit.simulator.scene import Scene
 
 CELLS_PER_LENGTH_SCALE = 20
@@ -29,7 +32,10 @@ class Box(NamedTuple):
     def of(cls, array: xr.DataArray, origin: object) -> Self:
         """From an array as hipersim lays it out. Its mean is removed."""
         if set(array.dims) != set(BOX_DIMS) or array.sizes["uvw"] != 3:
-            raise InputError(f"{origin}: lies on {dict(array.sizes)}; a box is (uvw: 3, x, y, z)")
+            raise InputError(
+                f"{origin}: has the dimensions {dict(array.sizes)}, but a box is an array on "
+                f"(uvw, x, y, z) with three components in uvw"
+            )
         check_box_size([array.sizes[axis] for axis in "xyz"], origin)
         spacing = tuple(_step(array, axis, origin) for axis in "xyz")
         uvw = np.array(array.transpose(*BOX_DIMS), np.float32, order="C")
@@ -82,7 +88,40 @@ def _step(array: xr.DataArray, axis: str, origin: object) -> float:
     return float(steps.mean())
 
 
-def mann_box(scene: Scene, length: float, seed: int) -> Box:
+def scene_box(scene: Scene, profile: Profile, seconds: float, seed: int) -> Box | None:
+    """The scene's turbulence, at the intensity that it asks for."""
+    source, travel = scene.turbulence, scene.wind_speed * seconds
+    if source is None:
+        return None
+    if scene.is_mann:
+        box = _mann_box(scene, travel + _furthest_range(profile), seed)
+    elif isinstance(source, str | os.PathLike):
+        with open_box(Path(source), scene.box_shape, scene.box_spacing) as array:
+            box = Box.of(array, source)
+    elif isinstance(source, xr.DataArray) and not (scene.box_shape or scene.box_spacing):
+        box = Box.of(source, "turbulence")
+    else:
+        raise InputError(
+            "--turbulence must be 'mann', a file, or a DataArray; a DataArray has its own grid, "
+            "and takes no --box-shape or --box-spacing"
+        )
+    if travel > box.length * (1 + 1e-6):
+        warn(
+            f"the turbulence repeats after {box.length / scene.wind_speed:,.0f} s, when the wind "
+            f"has carried its whole box past the lidar; use a longer box or a shorter --duration"
+        )
+    if scene.turbulence_intensity:
+        box.scale_to(scene.turbulence_intensity * scene.wind_speed)
+    return box
+
+
+def _furthest_range(profile: Profile) -> float:
+    if profile.ranges is not None:
+        return float(profile.ranges[-1])
+    return max(profile.scan.focus_m or [0]) if profile.scan else 0
+
+
+def _mann_box(scene: Scene, length: float, seed: int) -> Box:
     """A box of Mann's model that is, unless the scene gives its shape, at least so long."""
     dissipation, scale, anisotropy = scene.mann
     spacing = scene.box_spacing or (scale / CELLS_PER_LENGTH_SCALE,) * 3

@@ -15,10 +15,8 @@ HEADROOM = 8  # standard deviations from zero to the digitizer's limit
 CLUTTER_HEADROOM = 3 * BLADE_POWER
 TONES = np.array([0.2, 0.425])  # interference, in cycles a sample
 TONE_POWER = 0.2
-SPURS, SPUR_HEIGHT = (
-    np.array([0.13, 0.37]),
-    2.0,
-)  # weak tones, and about their height over the floor
+SPURS = np.array([0.13, 0.37])  # weak tones, in cycles a sample
+SPUR_HEIGHT = 2.0  # over the floor, roughly
 OFFSET = 0.5  # of the ADC, as a share of the noise's rms
 ROUNDING_NOISE = 1 / 12  # counts²
 
@@ -48,16 +46,16 @@ class Receiver:
         self._zero = (low + high + 1) // 2 if is_offset else digitizer.zero_level
         if not self._limits[0] < self._zero < self._limits[1]:
             raise ProfileError(
-                f"digitizer.zero_level ({self._zero:g}) leaves a signal no room within "
+                f"digitizer.zero_level ({self._zero:g}) leaves no room for a signal within "
                 f"digitizer.sample_type and digitizer.clip_levels"
             )
 
         self.noise_level = scene.noise_level or 1.0
         if not scene.noise_level and (self._is_whole or digitizer.clip_levels):
-            room = min(self._limits[1] - self._zero, self._zero - self._limits[0])
+            full_scale = min(self._limits[1] - self._zero, self._zero - self._limits[0])
             has_echoes = set(scene.clutter) - {"interference"}
             strongest = 1 + self.snr * (CLUTTER_HEADROOM if has_echoes else 1)
-            self.noise_level = room / (HEADROOM * np.sqrt(strongest))
+            self.noise_level = full_scale / (HEADROOM * np.sqrt(strongest))
 
     @property
     def rounding(self) -> float:

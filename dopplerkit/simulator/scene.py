@@ -19,7 +19,7 @@ Anisotropy = Annotated[float, Field(ge=0, le=5)]
 
 
 class Scene(BaseModel):
-    """The keywords of ``simulate``; docs/simulator.md explains them."""
+    """The keywords of ``simulate``. The help of its flags gives their meanings and units."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -71,7 +71,7 @@ class Scene(BaseModel):
         for name in scene.clutter:
             check_choice("clutter", name, CLUTTER)
         for name in scene.receiver:
-            check_choice("fault of the receiver", name, RECEIVER)
+            check_choice("receiver flaw", name, RECEIVER)
         scene._check_needs(frame, stage)
         return scene
 

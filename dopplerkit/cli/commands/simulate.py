@@ -48,7 +48,9 @@ SCENE = {
     "induction_factor": Flag(
         float, "A", "The axial induction factor of the turbine that carries the lidar. Default: 0."
     ),
-    "rated_power": Flag(float, "KW", "Add that turbine's power to the rays, up to this rating."),
+    "rated_power": Flag(
+        float, "KW", "Add the power of the turbine that carries the lidar, up to this rating."
+    ),
     "turbulence": Flag(
         str,
         "mann|FILE",
@@ -71,13 +73,13 @@ SCENE = {
     "wake": Flag(
         tuple[float, float],
         "X Y",
-        "Add the wake of a turbine that stands at this place, in metres.",
+        "Add the wake of a turbine at this place, in metres along the frame's axes.",
     ),
     "thrust_coefficient": Flag(
         float, "CT", "The thrust coefficient of the turbine that makes the wake. Default: 0.8."
     ),
     "velocity_noise": Flag(
-        float, "M/S", "For rays alone: the standard deviation of their error. Default: 0."
+        float, "M/S", "The standard deviation of noise added at --stage rays. Default: 0."
     ),
     "snr": Flag(
         float, "DB", "The signal's power divided by the noise power in the band. Default: 0."
@@ -111,7 +113,7 @@ OUTPUT = flags.output(
 @takes(flags.NEEDED_PROFILE, OUTPUT, FLAGS, flags.START_TIME, SCENE)
 def simulate(output: str, **given: Any) -> None:
     """Scan a simulated wind with a virtual lidar."""
-    from dopplerkit.commands.simulate import truth_beside
+    from dopplerkit.commands.simulate import default_truth_path
 
     with progress("simulating") as advance:
         rays = dk.simulate(output=output, progress=advance, **given)
@@ -119,7 +121,7 @@ def simulate(output: str, **given: Any) -> None:
     if output == "-":
         summary(f"standard output: the samples of {count}")
     elif Path(output).suffix.lower() == ".bin":
-        where = given.get("truth") or truth_beside(output)
+        where = given.get("truth") or default_truth_path(output)
         summary(f"{output}: the samples of {count}; their truth is in {where}")
     else:
         summary(f"{output}: {count}{' and their spectra' * ('spectrum' in rays)}, with the truth")
