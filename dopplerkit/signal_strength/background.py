@@ -9,7 +9,7 @@ from dopplerkit.errors import InputError, warn
 from dopplerkit.formats.readers.common.rays import DIMS, MAKER_VARIABLES, flagged, from_intensity
 from dopplerkit.quality import Quality
 from dopplerkit.signal_strength.backscatter import NAME as BACKSCATTER
-from dopplerkit.signal_strength.backscatter import with_labelled
+from dopplerkit.signal_strength.backscatter import assign_backscatter
 from dopplerkit.signal_strength.checks import Checks, Stripes
 from dopplerkit.signal_strength.floor import NEAREST_RANGE, find_signal, fit_floor, measure_noise
 from dopplerkit.signal_strength.sampling import Sampling
@@ -33,7 +33,8 @@ def corrected(
     """
     if "intensity" not in rays or rays["intensity"].dims != DIMS or "radial_velocity" not in rays:
         raise InputError(
-            f"{origin}: --background corrects the 'intensity' of a Halo's rays, and it has none"
+            f"{origin}: --background corrects the 'intensity' of a Halo's rays, and this input "
+            f"has none; leave the option out"
         )
     rays = rays.assign(
         {kept: rays[n] for n, kept in KEPT.items() if n in rays and kept not in rays}
@@ -49,7 +50,10 @@ def corrected(
     sampling = Sampling.of(rays, None)
     noise = measure_noise(intensity, sampling and sampling.samples**-0.5)
     if not noise.deviation > 0:
-        raise InputError(f"{origin}: states no pulses, and has too few gates to measure its noise")
+        raise InputError(
+            f"{origin}: --background needs the level of the noise, but the file has too few "
+            f"gates to measure it, and does not state its pulses per ray"
+        )
     if noise.stride > 2 and ranges[1] - ranges[0] >= rays.attrs.get("gate_length", np.inf):
         warn(
             f"{origin}: neighbouring gates share their noise, as gates that overlap do, but its "
@@ -65,7 +69,7 @@ def corrected(
             f"floor, which is left as it is"
         )
     for stripes in used:
-        _warn_if_foreign(stripes, intensity, free, noise.deviation, origin)
+        _warn_if_wrong_check(stripes, intensity, free, noise.deviation, origin)
 
     quality = rays["quality"].values if "quality" in rays else np.uint16(0)
     quality = quality & ~np.uint16(Quality.NO_SIGNAL) | flagged(blind, Quality.REJECTED)
@@ -84,10 +88,10 @@ def _with_makers_backscatter(rays: xr.Dataset, old_snr: Floats) -> xr.Dataset:
         per_snr = np.nansum(old * old_snr, axis=0) / np.nansum(old_snr**2 + 0 * old, axis=0)
     beta = old + per_snr * (rays["intensity"].values - 1 - old_snr)
     source = "the corrected SNR times the maker's own function of range"
-    return with_labelled(rays, xr.Variable(DIMS, beta), source)
+    return assign_backscatter(rays, xr.Variable(DIMS, beta), source)
 
 
-def _warn_if_foreign(
+def _warn_if_wrong_check(
     stripes: Stripes, intensity: Floats, free: Mask, deviation: float, origin: object
 ) -> None:
     """The right check takes its pattern out of the rays. Any other puts its pattern in."""

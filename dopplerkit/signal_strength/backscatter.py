@@ -22,7 +22,10 @@ def with_backscatter(rays: xr.Dataset, profile: Profile | None = None) -> xr.Dat
     if not (profile and (pulse := profile.pulse) and pulse.energy_uj):
         return rays
     if "range" not in rays.dims or not {"snr", "intensity"} & rays.keys():
-        raise InputError("pulse.energy_uj gives the backscatter only of rays with gates and an SNR")
+        raise InputError(
+            "pulse.energy_uj asks for the backscatter, which needs rays with range gates and an "
+            "SNR; remove that key for this input"
+        )
     sampling, radius = Sampling.of(rays, profile), profile.laser.beam_radius_mm
     assert sampling
     assert radius
@@ -34,8 +37,10 @@ def with_backscatter(rays: xr.Dataset, profile: Profile | None = None) -> xr.Dat
     beta = linear_snr(rays) * xr.Variable("range", noise / (sent * solid_angle))
     source = "from the profile's optics and pulse energy"
     if pulse.efficiency:
-        return with_labelled(rays, beta, f"{source}, calibrated by pulse.efficiency", "")
-    return with_labelled(rays, beta, f"{source}, with no losses; pulse.efficiency calibrates it")
+        return assign_backscatter(rays, beta, f"{source}, calibrated by pulse.efficiency", "")
+    return assign_backscatter(
+        rays, beta, f"{source}, with no losses; pulse.efficiency calibrates it"
+    )
 
 
 def focus_function(ranges: Floats, radius: float, focus: float, wavelength: float) -> Floats:
@@ -44,7 +49,7 @@ def focus_function(ranges: Floats, radius: float, focus: float, wavelength: floa
     return area / (ranges**2 + (area / wavelength * (1 - ranges / focus)) ** 2)
 
 
-def with_labelled(
+def assign_backscatter(
     rays: xr.Dataset, beta: xr.Variable, source: str, caveat: str = "uncalibrated "
 ) -> xr.Dataset:
     """The caveat stands in the long name, so that pictures and tables show it."""

@@ -1,7 +1,8 @@
 """A Halo's background checks: which one a ray was divided by, and the noise that this left in it.
 
 The lidar divides each ray by its latest check, so that check's own noise stands in every ray as
-stripes. A smooth curve through the check takes its place (Vakkari et al. 2019).
+stripes. A smooth curve through the check takes its place (Vakkari et al. 2019). A fine pattern that
+all checks share, which they take from weeks of checks, is not removed.
 """
 
 import glob
@@ -56,7 +57,10 @@ class Checks:
         if len(paths) == 1 and not dated:
             return cls(tuple(paths))
         for path in sorted({*paths} - {path for _, path in dated}):
-            warn(f"{path}: is not used, as only a name like Background_DDMMYY-hhmmss.txt dates it")
+            warn(
+                f"{path}: is not used, because its name gives no time; among several checks, each "
+                f"must be named like Background_DDMMYY-hhmmss.txt"
+            )
         return cls(tuple(path for _, path in dated), tuple(time for time, _ in dated))
 
     def stripes(self, time: Times, ranges: Floats, origin: object) -> list[Stripes]:
@@ -90,7 +94,9 @@ def _checks_in(name: PathLike) -> PathLike:
     if not (name and (folder := Path(name).expanduser()).is_dir()):
         return name
     if not any(folder.rglob(CHECKS)):
-        raise InputError(f"{name}: has no Background_*.txt files; --background auto needs none")
+        raise InputError(
+            f"{name}: has no Background_*.txt files; without them, give --background auto"
+        )
     return Path(glob.escape(str(folder)), "**", CHECKS)
 
 

@@ -37,12 +37,16 @@ class CrossPolar:
     @classmethod
     def of(cls, paths: list[Path], options: ReadOptions, bleed_through: float) -> Self:
         if not 0 <= bleed_through < 1:
-            raise InputError(f"--bleed-through is a share from 0 to 1, not {bleed_through}")
+            raise InputError(f"--bleed-through must be a fraction from 0 to 1, not {bleed_through}")
         times = ((path, _read(path, options)["time"].values) for path in paths)
         return cls({path: (t.min(), t.max()) for path, t in times}, options, bleed_through)
 
     def with_ratio(self, co: xr.Dataset, checks: Checks, origin: object) -> xr.Dataset:
-        """Corrected co-polar rays, with the ratio wherever they have signal and a partner."""
+        """Corrected co-polar rays, with the ratio wherever they have signal and a partner.
+
+        Gates with co-polar signal are kept out of the cross-polar floor, as their signal may be too
+        weak to be seen there.
+        """
         ratio, error = np.full((2, *co["intensity"].shape), np.nan, np.float32)
         paired, cross = self._partners(co, origin)
         if not paired.all():
@@ -66,13 +70,10 @@ class CrossPolar:
         )
 
     def _partners(self, co: xr.Dataset, origin: object) -> tuple[Mask, xr.Dataset | None]:
-        """Which rays have a partner, and those partners. One that waits two rays is too late."""
-        time, found = co["time"].values, []
-        wait = (
-            min(2 * np.median(np.abs(np.diff(time))), LONGEST_WAIT)
-            if len(time) > 1
-            else LONGEST_WAIT
-        )
+        """Which rays have a partner within two rays' time, and those partners."""
+        time, found, wait = co["time"].values, [], LONGEST_WAIT
+        if len(time) > 1:
+            wait = min(2 * np.median(np.abs(np.diff(time))), wait)
         for path, (first, last) in self.spans.items():
             if first - wait <= time.max() and time.min() <= last + wait:
                 rays = _read(path, self.options)

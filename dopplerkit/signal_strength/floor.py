@@ -74,7 +74,11 @@ def fit_floor(
 
 
 def find_signal(intensity: Floats, velocity: Floats, noise: Noise) -> Mask:
-    """Gates that are strong alone, or weaker but with neighbours that see the same wind."""
+    """Gates that are strong alone, or weaker but with neighbours that see the same wind.
+
+    One gate must stand 5 standard deviations above the floor, each of a pair 2, and the mean of
+    three must stand 3 of its standard errors above it.
+    """
     excess, stride = (intensity - 1) / noise.deviation, noise.stride
     before, after = _shifted(excess, stride), _shifted(excess, -stride)
     like_before, like_after = _agrees(velocity, stride), _agrees(velocity, -stride)

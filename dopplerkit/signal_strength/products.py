@@ -67,7 +67,10 @@ class Products:
             if sampling:
                 rays = with_velocity_error(rays, sampling)
             else:
-                warn(f"{origin}: states no pulses, so a velocity error needs a --profile")
+                warn(
+                    f"{origin}: does not state its pulses per ray, so it gets no "
+                    f"radial_velocity_error; give a --profile with [pulse]"
+                )
         elif sampling and self.profile and self.profile.pulse and _lacks_error(rays):
             rays = with_velocity_error(rays, sampling)
         return with_backscatter(rays, self.profile) if self.profile and _are_rays(rays) else rays

@@ -26,7 +26,11 @@ def with_velocity_error(rays: xr.Dataset, sampling: Sampling) -> xr.Dataset:
 
 
 def noise_variance(snr: Floats, sampling: Sampling) -> Floats:
-    """In m²/s²: Rye and Hardesty's approximate Cramér-Rao bound, as in the HALO lidar toolbox."""
+    """In m²/s²: Rye and Hardesty's approximate Cramér-Rao bound, as in the HALO lidar toolbox.
+
+    σ² = Δv² √8 (1 + α/√2π)² / (α n M SNR), where α = SNR · V / (√2π Δv), for n pulses, M samples
+    in a gate, a band of V and a line of width Δv.
+    """
     width, band = line_width(sampling), sampling.bandwidth * sampling.wavelength / 2
     peak = snr * band / (np.sqrt(2 * np.pi) * width)  # the line's height over the floor
     photons = snr * sampling.samples
