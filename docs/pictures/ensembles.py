@@ -1,4 +1,4 @@
-"""Draws ensembles.png and prints docs/ensembles.md's table: python -m docs.pictures.ensembles"""
+"""Draws ensembles.png and prints docs/ensembles.md's figures: python -m docs.pictures.ensembles"""
 
 import warnings
 from pathlib import Path
@@ -12,7 +12,7 @@ from dopplerkit.plots.saving import save_figure
 from tests.ensembles import made
 from tests.ensembles.chain import PROFILES, through_the_chain
 
-SEEDS, PEAKS = 8, (1, 3, 10, 100)
+SEEDS, PEAKS, FLOORS = 8, (1, 3, 10, 100), 120
 DIRTY = {"dirty": True, "blades": 0.2}
 ROWS = {
     "flat floor": ({}, {}),
@@ -37,6 +37,20 @@ truth = np.cov(made.SPEED, aweights=tailed.sum(axis=0), ddof=0) - made.HANN
 for peak in (1, 10):
     found = dk.ensemble(made.noisy(1 + peak * tailed), profile=made.profile())
     print("exponential", peak, f"{found['variance_unfiltered'].item() / truth - 1:+.1%}")
+
+for exponential in (False, True):
+    errors, warned = np.empty(FLOORS), np.empty(FLOORS, bool)
+    for seed in range(FLOORS):
+        spectra, truth = made.steady_wind_on_a_random_floor(seed, exponential=exponential)
+        found = dk.ensemble(spectra, profile=made.profile())
+        errors[seed] = found["variance_unfiltered"].item() / truth - 1
+        warned[seed] = "background file" in found.attrs.get("warnings", "")
+    unwarned = errors[~warned & ~(np.abs(errors) <= 0.05)]
+    print(
+        f"random floors, {'exponential' if exponential else 'Gaussian'} lines: median error",
+        f"{np.nanmedian(np.abs(errors)):.1%}, {warned.sum()} warned, others off by over 5%:",
+        *(f"{error:+.0%}" for error in np.sort(unwarned)),
+    )
 
 figure = style.blank_figure((8, 3.6))
 for ax, name in zip(figure.subplots(1, 2, sharey=True), PROFILES, strict=True):

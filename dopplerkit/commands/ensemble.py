@@ -72,7 +72,7 @@ def ensemble(
     cell_size : float, optional
         The side of the cells that a rosette's rays are sorted into, in metres. By default, 3.
     min_count : int, optional
-        A cell with fewer rays of wind is NaN. By default 30, or 1 for rays without spectra.
+        A cell with fewer rays of wind is NaN. By default 30, or 1 for a maker's rays or a table.
     start_time : str or datetime, optional
         When the capture began, in UTC unless it has a zone. It may also be a pattern for the files'
         names, such as ``"run_%Y%m%d_%H%M%S"``.
@@ -102,6 +102,23 @@ def ensemble(
     xarray.Dataset
         On ``time`` and ``cell``, and ``range`` for a pulsed lidar: ``radial_velocity`` (m/s),
         ``variance_filtered`` and ``variance_unfiltered`` (m²/s²), and ``count``, among others.
+
+    Notes
+    -----
+    The unfiltered variance is that of the mean spectrum. It is the filtered variance plus the mean
+    squared width instead on gates with the fit, with ``moments.lines = 2``, for rays without
+    spectra, and where spectra were shifted. Neither variance is reported below 0.
+
+    A platform's velocity and the offset of a ``[reference]`` gate shift spectra as they do rays,
+    and the laser's jitter is taken out of the widths. ``spectrum`` is then right to half a bin.
+
+    Standard errors come from the autocovariance of up to 64 blocks of the period, and are NaN if
+    fewer than 8 blocks hold rays. Outliers count in no statistic but the mean direction.
+
+    A cell's number is its focus in decimetres times 10⁷, plus the number of its beam, square or
+    direction. So beam 3 at 62 m is cell 6200000003, and on range gates it is cell 3. A rosette's
+    squares lie across the scanner's axis at the focus, or at 100 m if there is none. Older files
+    whose cells count 0, 1, 2 and so on can be matched by ``beam`` and ``range``.
 
     Examples
     --------

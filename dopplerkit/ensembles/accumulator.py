@@ -39,6 +39,13 @@ class Accumulator:
     device : int, optional
         The GPU to use, counted from 0.
 
+    Notes
+    -----
+    An open period takes about 4 KiB for each cell and gate, and a few times that in light wind or
+    with clutter. The limit is 4 GiB. Each value that waits to be judged as an outlier takes 32
+    bytes more. A period of over a million values is judged in overlapping stretches, so that its
+    memory stops growing.
+
     Examples
     --------
     >>> import dopplerkit as dk
@@ -62,7 +69,10 @@ class Accumulator:
         device: int | None = None,
     ) -> None:
         if is_auto(background):
-            raise InputError("an accumulator learns no background: give 'add' the engine's")
+            raise InputError(
+                "an Accumulator can't find a background by itself; give background='auto' to the "
+                "Engine, and pass background=engine.background to Accumulator.add"
+            )
         self.profile = load_profile(profile)
         choice = BackendChoice(backend, thread_count(threads), device)
         self._periods = SpectrumAccumulator(
@@ -149,7 +159,8 @@ class Accumulator:
         """
         if other is self or self._periods.settings != other._periods.settings:
             raise InputError(
-                "only another accumulator of the same profile, period and clean merges"
+                "an Accumulator merges only with another one that has the same profile, "
+                "period and value of clean"
             )
         self._periods.merge(other._periods.tallies)
 

@@ -1,4 +1,7 @@
-"""The cells of an ensemble. A cell's number follows from its place, so all files share it."""
+"""The cells of an ensemble. A cell's number follows from its place, so all files share it.
+
+A focus that wavers is one focus, rounded to the metre. ``places`` numbers the directions.
+"""
 
 import math
 from typing import NamedTuple, Self
@@ -77,6 +80,8 @@ class Cells(NamedTuple):
         else:
             direction = np.zeros(len(distance))
         if (direction >= DIRECTIONS).any():
+            if self.by == "beam_number":
+                raise InputError(f"beam_number must be below {DIRECTIONS:,}; renumber the beams")
             raise InputError(f"there would be over {DIRECTIONS:,} cells; raise --cell-size")
         labels = np.rint(distance * 10) * DIRECTIONS + direction
         return np.where((distance >= 0) & (direction >= 0), labels, NO_CELL).astype(np.int64)

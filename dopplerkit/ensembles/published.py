@@ -1,4 +1,14 @@
-"""The cleaning of Sebastiani et al. 2023 (Paper VII of his thesis), Sect. 2.2, step by step."""
+"""The cleaning of Sebastiani et al. 2023 (Paper VII of his thesis), Sect. 2.2, step by step.
+
+1. Divide by the lower of two median spectra at different winds, or by a given background.
+2. Where the first or second bin is the highest, divide by each bin's regression on the first.
+3. Divide by the mean plus 5 standard deviations of the last 50 bins, and keep what exceeds 1.
+4. Zero the first six bins, and all that lies over 1 m/s outside the median of ten spectra.
+5. Scale each line to an area of 1. Take the mean spectrum's median, and its variance about that.
+
+The paper's two intervals last ten minutes. Ours are the two of eight stretches of each file whose
+winds differ most.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
@@ -34,15 +44,18 @@ class Calibration(NamedTuple):
     def of(cls, stretches: Sequence[NDArray], profile: Profile, background: Any = None) -> Self:
         if profile.pulse or not profile.is_homodyne or profile.bins < 2 * NOISE_BINS:
             raise InputError(
-                f"the recipe sebastiani-2023 is for a homodyne CW lidar with at least "
-                f"{2 * NOISE_BINS} bins"
+                f"--recipe sebastiani-2023 is for a homodyne CW lidar with at least "
+                f"{2 * NOISE_BINS} bins; use the default recipe for this profile"
             )
         intervals = _two_intervals([stretch[:, 0] for stretch in stretches])
         if background is None:
             background = np.min([np.median(rows, axis=0) for rows in intervals], axis=0)
             humps, floor = (opened(background[None, ZEROED_BINS:], bins) for bins in HUMP_BINS)
             if (humps > STEADY_PEAK * floor).any():
-                warn("the wind may be too steady for this recipe's background; give --background")
+                warn(
+                    "the wind may be too steady for this recipe, which then takes part of it for "
+                    "the background; give a recording of noise alone as --background"
+                )
         shape = background_shape(background, profile)[0]
         background = np.where(shape > 0, shape, np.inf)
         fits = np.array([_regression(rows / background, background) for rows in intervals])
@@ -56,7 +69,7 @@ def _two_intervals(stretches: list[NDArray]) -> list[Floats]:
     parts = np.array_split(whole[0], 2) if len(whole) == 1 else whole
     parts = [rows.astype(np.float64) for rows in parts if len(rows)]
     if not parts:
-        raise InputError("it has no whole spectrum")
+        raise InputError("every spectrum holds NaN or infinity, so no background can be found")
     parts.sort(key=lambda rows: np.argmax(np.median(rows, axis=0)[2 * ZEROED_BINS :]))
     return [parts[0], parts[-1]]
 
@@ -111,7 +124,8 @@ class Published(SpectrumAccumulator):
     ) -> None:
         if corrections.shift is not None:
             raise InputError(
-                "--recipe sebastiani-2023 allows for no moving platform or [reference]"
+                "--recipe sebastiani-2023 can't correct for a moving platform or a [reference] "
+                "gate; use the default recipe"
             )
         velocity = self.profile.velocity
         lines = cleaned(spectra, self.background, abs(velocity[1] - velocity[0]))

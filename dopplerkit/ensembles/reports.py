@@ -22,7 +22,7 @@ def warn_if_mostly_clutter(clutter: int, wind: int) -> None:
     if clutter > wind:
         warn(
             f"cleaning took {clutter / (clutter + wind):.0%} of the lines for glare, blades or "
-            f"hard targets; if they are light wind, raise cleaning.solid_db or don't clean"
+            f"hard targets; if they are light wind, raise cleaning.solid_db or turn cleaning off"
         )
 
 
@@ -31,7 +31,8 @@ def warn_if_many_outliers(outliers: int, wind: int) -> None:
     if outliers > MOST_OUTLIERS * (outliers + wind):
         warn(
             f"{outliers / (outliers + wind):.0%} of the rays lie far from the rest of their cell, "
-            f"and were left out; if the wind really jumps so, shorten --period or give --no-clean"
+            f"and were left out as outliers; if the wind really changes so abruptly, shorten "
+            f"--period or give --no-clean"
         )
 
 
@@ -69,7 +70,7 @@ def warn_if_tones_were_kept(rays: xr.Dataset) -> None:
     if pure.any() and counts.max() >= max(FEWEST_RAYS, LEAST_SHARE * pure.size, pure.sum() / 8):
         warn(
             "many rays report one steady tone, which may be interference; without their spectra "
-            "they can't be cleaned, so 'process' with --clean or --spectra"
+            "they can't be cleaned, so run 'process' again with --clean or --spectra"
         )
 
 
@@ -87,5 +88,5 @@ def describe_ensembles(ensembles: xr.Dataset) -> str:
     )
     return (
         f"{extent}, {filled / ensembles['count'].size:.0%} of them filled; "
-        f"{wind:,} lines of wind; {clutter:,} left out as clutter and {outliers:,} as outliers"
+        f"{wind:,} values of wind; {clutter:,} left out as clutter and {outliers:,} as outliers"
     )

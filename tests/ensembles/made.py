@@ -70,3 +70,17 @@ def scene(
     if dirty:
         power = (power + tones()) * COLOUR
     return noisy(power, seed, averages), centre[clear].mean(), centre[clear].var() + width**2
+
+
+def steady_wind_on_a_random_floor(seed, *, exponential=False):
+    """400 spectra on a floor of three waves, and their unfiltered variance."""
+    random = np.random.default_rng(seed)
+    waves = np.sin(SPEED[:, None] / random.uniform(2, 12, 3) + random.uniform(0, 6, 3))
+    mean, sigma, width, peak = random.uniform((7, 0, 0.3, 0.5), (28, 0.2, 1.1, 5))
+    floor = np.exp(waves @ random.uniform(0, 0.3, 3))
+    centre = np.random.default_rng(1).normal(mean, sigma, 400)
+    lines, variance = line(centre, width, peak), centre.var() + width**2
+    if exponential:
+        lines = peak * np.exp(-np.sqrt(2) * np.abs(SPEED - centre[:, None]) / width)
+        variance = np.cov(SPEED, aweights=lines.sum(axis=0), ddof=0) - HANN
+    return noisy((1 + lines) * floor, seed), variance

@@ -184,7 +184,7 @@ def test_what_is_lost_is_said():
         ("--recipe sebastiani-2023 --no-clean", "--no-clean"),
         ("--recipe sebastiani-2023 --set digitizer.intermediate_frequency_hz=1e6", "homodyne"),
         ("--cell-size 0", "--cell-size"),
-        ("--min-count 0", "least count"),
+        ("--min-count 0", "--min-count must be"),
         ("--background atuo", "a file, or 'auto'"),
         ("--background narrow.npy", "narrow.npy"),
         ("--background decibels.npy", "linear unit"),

@@ -63,11 +63,9 @@ def test_auto_finds_a_curved_floor_under_a_steady_wind(floor, mean, sigma, width
 
 @pytest.mark.parametrize("seed", range(12))
 def test_on_random_floors_a_steady_wind_is_right_or_warned_of(seed):
-    random = np.random.default_rng(seed)
-    waves = np.sin(made.SPEED[:, None] / random.uniform(2, 12, 3) + random.uniform(0, 6, 3))
-    lines, truth = wind(*random.uniform((7, 0, 0.3, 0.5), (28, 0.2, 1.1, 5)), rays=400)
+    spectra, truth = made.steady_wind_on_a_random_floor(seed)
     with warnings.catch_warnings(record=True, action="always") as said:
-        found = variance(made.noisy((1 + lines) * np.exp(waves @ random.uniform(0, 0.3, 3)), seed))
+        found = variance(spectra)
     assert found == pytest.approx(truth, rel=0.05) or "background file" in str(said[0].message)
 
 

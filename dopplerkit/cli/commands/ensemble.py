@@ -22,7 +22,8 @@ FLAGS = {
     "min_count": Flag(
         int,
         "N",
-        "A cell with fewer rays of wind is NaN. By default it is 30, or 1 for a maker's rays.",
+        "A cell with fewer rays of wind is NaN. By default it is 30, or 1 for a maker's rays or "
+        "a table.",
     ),
 }
 
