@@ -70,7 +70,7 @@ class MonteCarlo:
         problem = replace(problem, velocity=exact)
         inverse = invert(problem.jacobian(case.values, 0 * exact) * case.free, problem.weight)
         batch = max(1, BATCH_VALUES // exact.size)
-        fitted = []
+        fitted, misfits = [], []
         for done in range(0, self.trials, batch):
             # What a lidar with these errors would read of the fitted wind is fitted again.
             trial = replace(
@@ -78,12 +78,13 @@ class MonteCarlo:
             )
             values = case.values
             for _ in range(MAX_STEPS):
-                step = inverse.solve(trial.residual(values))
+                step = inverse.solve(residual := trial.residual(values))
                 values = values + step * scale
                 if np.abs(step).max() < 1e-4:
                     break
             fitted.append(values)
-        noise = _noise(inverse.covariance[0] * case.variance, case.freedom, self.trials, random)
+            misfits.append(np.average(residual**2, -1, problem.weight[0]))
+        noise = _noise(case, inverse.covariance[0], np.concatenate(misfits), random)
         return 2 * case.values - np.concatenate(fitted) + noise * scale
 
     def _read(self, case: "Case", trials: int, random: np.random.Generator) -> Floats:
@@ -149,13 +150,23 @@ def empty_spreads(quantities: Columns) -> Columns:
     return {n + end: np.full(a.shape, np.nan) for n, a in quantities.items() for end in SUFFIXES}
 
 
-def _noise(covariance: Floats, freedom: float, trials: int, random: np.random.Generator) -> Floats:
-    """Student's t, since the scatter is itself estimated."""
-    if not freedom > 0:
+def _noise(case: Case, covariance: Floats, misfits: Floats, random: np.random.Generator) -> Floats:
+    """The error that noise adds to each trial. Student's t, since the scatter is itself estimated.
+
+    ``misfits`` are the mean squares that each trial's stated errors leave about the fit. That part
+    of the observed scatter must not count twice, and it can't be more than the whole.
+    """
+    if not case.freedom > 0:
+        return np.zeros(1)
+    trials, unexplained = len(misfits), case.variance - misfits / case.freedom
+    if not len(possible := unexplained[unexplained > 0]):
         return np.zeros(1)
     power, axes = np.linalg.eigh(covariance)
     normal = random.standard_normal((trials, len(power))) * np.sqrt(np.maximum(power, 0)) @ axes.T
-    return normal * np.sqrt(freedom / random.chisquare(freedom, (trials, 1)))
+    variance = (
+        random.choice(possible, trials) * case.freedom / random.chisquare(case.freedom, trials)
+    )
+    return normal * np.sqrt(variance)[:, None]
 
 
 def _opened(beam: Floats, degrees: Floats, frame: str) -> Floats:

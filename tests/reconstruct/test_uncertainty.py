@@ -69,11 +69,13 @@ def test_intervals_cover_the_free_wind():
     )
 
 
-def test_intervals_cover_a_profile_across_north():
-    uncertainty = {"velocity": 0.03, "gain": 0.005, "yaw": 1.0, "opening": 0.2, "range": 2.0}
+@pytest.mark.parametrize(("offsets", "noise"), [(0.03, 0.2), (0.1, 0.1)])
+def test_intervals_cover_a_profile_across_north(offsets, noise):
+    """Each beam's own offset also shows as scatter, and must count only once."""
+    uncertainty = {"velocity": offsets, "gain": 0.005, "yaw": 1.0, "opening": 0.2, "range": 2.0}
     correlation = {"gain": 1, "yaw": 1, "opening": 0.5}
     rays = faulty_lidars(
-        even(0, -8, 0.2), circle(12), [100], "earth", uncertainty, correlation, 0.2
+        even(0, -8, 0.2), circle(12), [100], "earth", uncertainty, correlation, noise
     )
     found = dk.wind(rays, uncertainty=uncertainty, correlation=correlation, trials=400)
     north = 360 * (found["wind_direction"] > 180)
