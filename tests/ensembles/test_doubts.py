@@ -61,9 +61,12 @@ def test_auto_finds_a_curved_floor_under_a_steady_wind(floor, mean, sigma, width
     assert variance(made.noisy((1 + lines) * floor)) == pytest.approx(truth, rel=0.03)
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_on_random_floors_a_steady_wind_is_right_or_warned_of(seed):
-    spectra, truth = made.steady_wind_on_a_random_floor(seed)
+@pytest.mark.parametrize(
+    ("seed", "exponential"),
+    [*((seed, False) for seed in range(12)), *((seed, True) for seed in (0, 3, 7, 26, 53))],
+)
+def test_on_random_floors_a_steady_wind_is_right_or_warned_of(seed, exponential):
+    spectra, truth = made.steady_wind_on_a_random_floor(seed, exponential=exponential)
     with warnings.catch_warnings(record=True, action="always") as said:
         found = variance(spectra)
     assert found == pytest.approx(truth, rel=0.05) or "background file" in str(said[0].message)

@@ -102,8 +102,11 @@ def floor_under(
     if fit and is_curved and many and is_steady:
         from dopplerkit.engine.background.steady_wind import floor_under_steady_wind  # slow to load
 
-        if fitted := floor_under_steady_wind(rows, taken, bins, floor, reach):
-            floor, is_uncertain = fitted
+        # If the fit finds no line, what was kept as the wind may be a hump of the floor.
+        floor, is_uncertain = floor_under_steady_wind(rows, taken, bins, floor, reach) or (
+            floor,
+            True,
+        )
     heights = smoothed / floor - 1
     return Floor(floor, heights * (heights > LINE_SIGMAS * scatter), moves, is_uncertain)
 

@@ -23,6 +23,7 @@ SHAPE_ERROR = 0.01  # how far a line may depart from the fit's shapes, as a shar
 MOST_VARIANCE_ERROR = 0.02  # a larger relative standard error of the variance is warned of
 SCALES = 0.025 * 1.4 ** np.arange(9)  # over which the floor changes, as shares of the band
 AMPLITUDES = (0.1, 1.0)  # of the floor's logarithm
+LONG_TAILS = 0.5  # their weight is 0 for a Gaussian; from here on, the floor takes in part of them
 MOST_LINES = 4
 LEAST_GAIN = 10.0  # in the logarithm of the likelihood, for one more line
 NARROWEST, WIDEST = 0.002, 0.07  # of a line: standard deviations, as shares of the band
@@ -90,14 +91,14 @@ def floor_under_steady_wind(
     found = _fit_floor(spectrum, averaged(hidden) > 0, np.log(averaged(guess) / scale))
     if found is None:
         return None
-    log_floor, variance_error = found
+    log_floor, is_uncertain = found
     floor = scale * np.exp(np.interp(place, spectrum.place, log_floor))
     share = ndimage.uniform_filter1d(1.0 * ndimage.maximum_filter1d(hidden, 8 * reach), 4 * reach)
-    return guess + share * (floor - guess), variance_error > MOST_VARIANCE_ERROR
+    return guess + share * (floor - guess), is_uncertain
 
 
-def _fit_floor(spectrum: Spectrum, hidden: Mask, guess: Floats) -> tuple[Floats, float] | None:
-    """The floor's logarithm, and the standard error of the highest line's variance, as a share.
+def _fit_floor(spectrum: Spectrum, hidden: Mask, guess: Floats) -> tuple[Floats, bool] | None:
+    """The floor's logarithm, and whether it leaves the highest line's variance in doubt.
 
     Lines lie in the ``hidden`` bins, above about this ``guess`` of the floor's logarithm.
     None if no line can be told from the floor.
@@ -126,7 +127,9 @@ def _fit_floor(spectrum: Spectrum, hidden: Mask, guess: Floats) -> tuple[Floats,
     floor, weights = fit.process.floor(fit.residual), _sensitivity(spectrum, fit.lines)
     # One more line fits as well, so the floor that goes with it may be the true one.
     shift = weights @ (rival.process.floor(rival.residual) - floor)
-    return floor, float(np.hypot(shift, _standard_error(spectrum, fit, weights)))
+    error = np.hypot(shift, _standard_error(spectrum, fit, weights))
+    *_, tails = fit.lines[np.argmax(fit.lines[:, 0])]
+    return floor, bool(error > MOST_VARIANCE_ERROR or tails > LONG_TAILS)
 
 
 def _shapes(place: Floats, lines: Floats) -> Floats:
