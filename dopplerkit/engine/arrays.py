@@ -27,8 +27,9 @@ def sample_bytes(samples: Any, profile: Profile) -> NDArray[np.uint8]:
         return _flat(array).view(np.uint8)
     if array.dtype.kind not in ("iufc" if is_complex else "iuf"):
         raise InputError(
-            f"samples of type {array.dtype} don't suit "
-            f"digitizer.sample_type = '{profile.digitizer.sample_type}'"
+            f"an array of {array.dtype} can't be read as samples of digitizer.sample_type = "
+            f"'{profile.digitizer.sample_type}': pass the digitizer's numbers or bytes, or "
+            f"correct that key"
         )
     if array.ndim > 1 and profile.records.is_plain:
         _check_rows(array, profile)
@@ -49,7 +50,9 @@ def spectra_cube(spectra: Any, profile: Profile) -> NDArray[np.float32]:
         raise InputError(f"spectra must be real numbers, not {array.dtype}")
     if shape not in (array.shape, array.shape[1:]):
         axes = f"{shape[0]} gates, " * (len(shape) - 1) + f"{profile.bins} bins"
-        raise InputError(f"the spectra have shape {array.shape}; the profile gives (rays, {axes})")
+        raise InputError(
+            f"the spectra have the shape {array.shape}, but the profile gives (rays, {axes})"
+        )
     with np.errstate(over="ignore"):  # infinity ends as a flag
         array = array.astype(np.float32, order="C", copy=False)
     return array.reshape(-1, shape[0] if profile.gates else 1, profile.bins)
@@ -68,7 +71,7 @@ def as_array(data: Any) -> NDArray:
     try:
         array = np.asarray(memoryview(data) if isinstance(data, bytes) else data)
     except (TypeError, ValueError) as error:
-        raise InputError(f"can't take a {type(data).__name__} as an array: {error}") from error
+        raise InputError(f"a {type(data).__name__} can't be read as an array: {error}") from error
     return array.view(np.uint8) if array.dtype == "S1" else array  # a C buffer of char
 
 
@@ -81,8 +84,8 @@ def _check_rows(array: NDArray, profile: Profile) -> None:
     if len(shape) > 1 and (shape[-1] % record if profile.pulse else shape[-1] < record):
         key = "pulse.record_length" if profile.pulse else "spectrum.fft_size"
         raise InputError(
-            f"the samples have shape {array.shape}, but {key} asks for rows of {record}; "
-            f"pass one channel, flat or with one row a record"
+            f"the samples have the shape {array.shape}, but {key} needs rows of {record} numbers: "
+            f"pass one channel, as a flat array or with one row for each record"
         )
 
 
@@ -99,8 +102,9 @@ def check_record_shape(array: Any, profile: Profile, subject: str) -> None:
     is_split = shape[0] == own.channels and sizes[-1] > own.channels * records.buffer_nbytes
     if is_split or any(size not in steps and size % records.buffer_nbytes for size in sizes[:-1]):
         raise InputError(
-            f"{subject} the shape {tuple(array.shape)}, which may not be the order of "
-            f"digitizer.channels and digitizer.interleave; if it is, pass them flat"
+            f"{subject} the shape {tuple(array.shape)}, whose axes don't match "
+            f"digitizer.channels and digitizer.interleave; if the numbers are in the order in "
+            f"which the digitizer delivers them, flatten the array"
         )
 
 
@@ -111,8 +115,9 @@ def _is_bytes_of_records(array: NDArray, profile: Profile) -> bool:
         return False
     if array.dtype != np.int8 and array.real.dtype != own.sample.dtype:
         raise InputError(
-            f"the profile's records are bytes, or numbers of digitizer.sample_type = "
-            f"'{own.sample_type}', but the array holds {array.dtype}"
+            f"the array holds {array.dtype}, but records with headers, footers or packed bits "
+            f"can't be converted: pass them as bytes, or as numbers of digitizer.sample_type = "
+            f"'{own.sample_type}'"
         )
     return bool(array.dtype == np.int8)
 
@@ -121,7 +126,7 @@ def _cast(array: NDArray, profile: Profile) -> NDArray:
     dtype = profile.digitizer.sample.dtype
     if not dtype.isnative and is_on_gpu(array):
         raise InputError(
-            f"an array on a GPU can't be of digitizer.sample_type = "
+            f"an array on a GPU can't have the byte order of digitizer.sample_type = "
             f"'{profile.digitizer.sample_type}': pass the samples' bytes as uint8"
         )
     with np.errstate(invalid="ignore", over="ignore"):

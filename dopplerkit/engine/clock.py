@@ -10,7 +10,7 @@ from dopplerkit.times import YEARS, TimeLike, is_time, utc_time
 
 
 class RayClock:
-    """``Profile.ray_seconds`` from a start time, in few enough steps for every ``push``."""
+    """``Profile.ray_seconds`` from a start time, computed cheaply enough for every ``push``."""
 
     def __init__(self, profile: Profile, start: TimeLike | None) -> None:
         self._start = int(utc_time(start).view(np.int64))
@@ -31,4 +31,6 @@ class RayClock:
         """Refuse a ray, or a time so long after it, that 64 bits can't number or time."""
         since = min(ray, 2**63) * self._period + seconds * 1e9
         if ray >= 2**62 or since >= 2**63 or not is_time((self._first + since) / 1e9):
-            raise InputError(f"{cause} would overflow the clock, which ends in {YEARS.stop}")
+            raise InputError(
+                f"{cause} would overflow the clock: rays must lie before the year {YEARS.stop}"
+            )

@@ -31,7 +31,7 @@ def borrowed(data: Any, backend: Backend) -> AbstractContextManager[Any]:
     if not hasattr(backend, "borrow"):
         raise InputError(
             f"the array lies on a GPU, but the backend is '{backend.name}': "
-            f"ask for backend='cuda', or copy the array to the host"
+            f"use backend='cuda', or copy the array to the host"
         )
     return backend.borrow(data)
 
@@ -53,7 +53,7 @@ def as_cupy(data: Any, cupy: Any) -> Array:
     try:
         return cupy.from_dlpack(data) if hasattr(data, "__dlpack__") else cupy.asarray(data)
     except (TypeError, ValueError, BufferError, RuntimeError) as error:
-        raise InputError(f"CuPy can't take this {type(data).__name__}: {error}") from error
+        raise InputError(f"CuPy can't read this {type(data).__name__}: {error}") from error
 
 
 def on_host(array: Any) -> Any:

@@ -46,7 +46,7 @@ def _exclusive(method: Method) -> Method:
     @wraps(method)
     def guarded(engine: "Engine", *arguments: Any, **named: Any) -> Any:
         if not engine._lock.acquire(False):
-            raise InputError("another thread is in this engine; give each thread its own")
+            raise InputError("another thread is using this engine; give each thread its own")
         try:
             return method(engine, *arguments, **named)
         finally:
@@ -80,6 +80,14 @@ class Engine:
     background : array, path or "auto", optional
         A spectrum of noise, one for each gate, or a recording of noise. ``"auto"`` learns it from
         the first rays that are pushed.
+
+    Notes
+    -----
+    Unless ``moments.floor`` is ``"flat"``, the engine removes the ADC's offset. That is the mean of
+    the first 262,144 samples, or of the first ray if that is shorter, and I and Q have one each.
+    It is subtracted before the transform if it exceeds six standard errors. A small offset of real
+    samples is left alone if there is no zero-padding, because it then stays in the ignored bins at
+    0 Hz. A stream measures the offset once, and again after `reset`.
 
     Examples
     --------
@@ -236,7 +244,10 @@ class Engine:
                 f"fewer than the {length:,} of one ray"
             )
         if rest := len(data) - records.nbytes_of(rays * length):
-            warn(f"the last {rest:,} bytes make no whole ray of {ray_nbytes:,}, and are left out")
+            warn(
+                f"the last {rest:,} bytes are left out, as they make no whole ray "
+                f"(a ray has {ray_nbytes:,} bytes)"
+            )
         shape = (rays, *self.profile.spectrum_shape)
         if not rays:
             with borrowed(data, self._backend):
@@ -336,7 +347,7 @@ class Engine:
         )
         if results is None:
             return self._no_rays
-        return self._of_pushed(results, np.arange(first, framer.ray))
+        return self._report_pushed(results, np.arange(first, framer.ray))
 
     def new_buffer(self, nbytes: int) -> NDArray[np.uint8]:
         """Allocate memory to read samples into. For a GPU it is pinned, which saves a copy.
@@ -432,10 +443,10 @@ class Engine:
                 parts.append(all_on_device_of(results, data))
         if not parts:
             return self._report.no_rays_on_device_of(data)
-        return self._of_pushed(joined(parts), np.arange(first, self._framer.ray))
+        return self._report_pushed(joined(parts), np.arange(first, self._framer.ray))
 
     def _measure_offset(self, head: list[Bytes], data: Array) -> None:
-        """Once the head of a ray has come. What was fed of it before is then fed again."""
+        """Collect the first samples until there are enough, then feed them again if need be."""
         framer = self._framer
         fed, lacking = framer.pending, head_nbytes(self._layout) - framer.pending
         if len(data):
@@ -451,7 +462,7 @@ class Engine:
         return self._subtract(self._report.offset)
 
     def _subtract(self, offset: Offset) -> bool:
-        """Have the backend subtract this too. Gives whether that is a change."""
+        """Have the backend subtract this as well as the zero level. Gives whether it changed."""
         if offset == self._backend_offset:
             return False
         zero, self._backend_offset = self._layout.zero_level, offset
@@ -487,7 +498,7 @@ class Engine:
     def _own_backgrounds(self) -> Cleaner:
         return self._new_cleaner(None)
 
-    def _of_pushed(self, plain: Results, index: NDArray[np.int64]) -> Moments:
+    def _report_pushed(self, plain: Results, index: NDArray[np.int64]) -> Moments:
         if self._cleaner is None or self._clean:
             plain = self._levelled(plain, plain.spectra)
         results = self._cleaner.live(plain) if self._cleaner else plain
@@ -496,7 +507,7 @@ class Engine:
         return self._report.found(results, index, plain if self._clean else None)
 
     def _for_floats(self) -> "Engine":
-        """A twin for arrays whose values the profile's integers can't hold."""
+        """A second engine, for arrays whose values the profile's integers can't hold."""
         if self._float_engine is None:
             sample_type = f"{self.profile.digitizer.sample_type[0]}f32_le"
             floats = {"sample_type": sample_type, "bits": "none", "packing": "none"}
@@ -535,8 +546,9 @@ class FileEngine(Engine):
 def _on_host_only(chunk: Any) -> Any:
     if is_on_gpu(chunk):
         raise InputError(
-            "the array lies on a GPU, but channels, headers, packed bits and [reference] are read "
-            "on the host: copy it there, or pass one channel's plain samples"
+            "the array lies on a GPU, but records with several channels, headers, packed bits or "
+            "a [reference] gate are unpacked on the CPU: copy the array to the host, or pass the "
+            "plain samples of one channel"
         )
     return chunk
 

@@ -27,6 +27,11 @@ def window_of(profile: Profile) -> NDArray[np.float64]:
     return np.sum([(-1) ** k * term * np.cos(k * phase) for k, term in terms], axis=0)
 
 
+def autocorrelation(window: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Σ w[i] w[i + lag], for the lags from 0 up."""
+    return np.fft.irfft(np.abs(np.fft.rfft(window, 2 * len(window))) ** 2)[: len(window)]
+
+
 @dataclass(frozen=True)
 class Layout:
     """A ray is ``averages`` records, each with ``gates`` gates. A CW block is a one-gate record.

@@ -10,20 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from dopplerkit.arrays import Floats, Singles
-from dopplerkit.engine.layout import COSINE_TERMS, window_of
+from dopplerkit.engine.layout import COSINE_TERMS, autocorrelation, window_of
 from dopplerkit.profile.schema import Profile
 
 # The constants of the method. backends/reference/fit.py shows what each does.
-PHASES = 8
-VARIANCE_RATIO = 1.12
-DAMPING = 1e-5
+PHASES = 8  # the table's nodes within one bin
+VARIANCE_RATIO = 1.12  # from one node of the table to the next
+DAMPING = 1e-5  # a share of the normal matrix's diagonal, which is added to it
 MOST_STEPS = 10
-SETTLED = 0.03
-SPLIT_WIDTHS = 0.7
-LEAST_GAIN = 25.0
-LEAST_MISFIT = 12.0
-LEAST_DISTANCE = 0.8
-LEAST_PULL_M_S = 0.25
+SETTLED = 0.03  # the fit ends when a step changes the lines by less than this share
+SPLIT_WIDTHS = 0.7  # two lines start so many widths to each side of one
+LEAST_GAIN = 25.0  # in χ², with correlated bins counted once, for two lines to be accepted
+LEAST_MISFIT = 12.0  # χ² above its expected value, for a blend to be sought
+LEAST_DISTANCE = 0.8  # between two lines, over the sum of their widths
+LEAST_PULL_M_S = 0.25  # of the second line on the fit of one, for a blend
 LEAST_BLEND_M_S = 1.7  # turbulence within a gate often makes two humps that are nearer
 
 GATE_CAP, CW_CAP = 0.02, 0.003  # a short gate's sidelobes rise and fall with the line's core
@@ -38,7 +38,7 @@ class LineShape(NamedTuple):
     # by place and that by variance. Bins run on past ``size``, round the whole transform again.
     table: Singles
     size: int  # of the transform
-    window_variance: float  # what the window adds to a reported width
+    window_variance: float  # added to a reported width: ⅓ bin² for Hann, and 0 for a rectangle
     cap: float  # a share of the line's height, which is added to the model in the weights
     parts: bool  # whether a second line is reported
     flags_blends: bool  # whether one is sought where a single line fits badly
@@ -57,7 +57,10 @@ def line_shape(profile: Profile) -> LineShape:
 
 
 def window_variance(name: str) -> float:
-    """In bins² without padding. Each cosine of the window shifts some power by whole bins."""
+    """In bins² without padding. Each cosine of the window shifts some power by whole bins.
+
+    A rectangle's sidelobes have no finite variance, so they are not counted.
+    """
     shares = np.square(COSINE_TERMS[name])
     shares[1:] /= 2
     return float(np.average(np.arange(len(shares)) ** 2, weights=shares))
@@ -74,7 +77,7 @@ def _table(samples: tuple[float, ...], size: int, bins: int) -> Singles:
     tone = tone_variance(window, size)
     count = 1 + int(np.log1p((WIDEST_SHARE * bins) ** 2 / tone) / np.log(VARIANCE_RATIO))
     angle = 2 * np.pi * np.arange(len(window)) / size
-    by_lag = np.fft.irfft(np.abs(np.fft.rfft(window, 2 * len(window))) ** 2)[: len(window)]
+    by_lag = autocorrelation(window)
     by_lag /= by_lag[0] * size
     by_lag[1:] *= 2  # each stands for its negative too
     shifted = by_lag * np.exp(1j * np.outer(np.arange(PHASES) / PHASES, angle))

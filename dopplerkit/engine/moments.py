@@ -69,7 +69,7 @@ class Moments:
     snr : array
         The line's power over the noise power in the whole band, in dB.
     noise : array
-        The floor, in the spectra's units.
+        The floor, in the spectra's units. For spectra in dB it is the linear power.
     velocity : array
         The velocity by the profile's ``moments.estimator``, in m/s.
     quality : array
@@ -84,11 +84,13 @@ class Moments:
         The standard error of ``velocity``, in m/s. Only records of format version 1 lack it.
     fit : array or None
         With ``moments.estimator = "fit"`` or ``moments.lines = 2``: the velocity by the fit of the
-        line's shape, in m/s. As the estimator, the fit gives ``width`` too.
+        line's shape, in m/s. As the estimator, the fit gives ``width`` too, while ``snr`` and
+        ``noise`` stay those of the moments.
     velocity_2, width_2, snr_2 : array or None
         With ``moments.lines = 2``: those of the weaker line, and NaN if there is only one.
     skewness, kurtosis : array or None
         With ``moments.higher_moments``: of the line over velocity; 0 and 3 for a Gaussian.
+        They include the instrument's broadening, and are NaN where two lines were separated.
     offset : tuple of float
         The ADC's offset that was removed, in counts: one number, or that of I and of Q. Empty if
         there was none.

@@ -19,8 +19,8 @@ class Reporter:
         self.offset: tuple[float, ...] = ()
         self._gates, self._bins = profile.gates, profile.bins
         self._estimator = ESTIMATES.index(profile.moments.estimator)
-        wanted = outputs_of(profile, clean=clean)
-        self._rows = [(name, row) for row, name in enumerate(ESTIMATES) if name in wanted]
+        outputs = outputs_of(profile, clean=clean)
+        self._rows = [(name, row) for row, name in enumerate(ESTIMATES) if name in outputs]
         self.no_rays = self.lost([])
 
     def found(

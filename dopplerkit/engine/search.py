@@ -15,20 +15,22 @@ from dopplerkit.profile.schema import Profile
 
 # The constants of the method. backends/reference/moments.py shows what each does.
 FEWEST_BINS = 3
-TINY = 1e-12
-ROUNDING = 1e-6
-SEGMENTS = 8
-OUTLIER_SIGMAS = 5.0
-MOST_ROUNDS = 3
-MARGIN_DIVISOR = 2
-FLOOR_DIVISOR = 4
-LEAKING_HEIGHT = 20.0
+TINY = 1e-12  # of the highest bin: lower power is underflow
+ROUNDING = 1e-6  # of the floor: a smaller excess is the error of float32
+SEGMENTS = 8  # of the band, for the first guess of the floor
+OUTLIER_SIGMAS = 5.0  # a higher bin belongs to a line, and not to the floor
+MOST_ROUNDS = 3  # of finding the line and the floor in turn
+MARGIN_DIVISOR = 2  # a line's margins grow by its core over this
+FLOOR_DIVISOR = 4  # a line must leave the quiet bins over this for the floor
+LEAKING_HEIGHT = 20.0  # standard deviations; a higher line's sidelobes add to the floor's scatter
 LEAST_SCATTER = 1e-3
-# Those of backends/reference/errors.py, which were chosen on Gaussian lines.
+# Those of backends/reference/errors.py, which were chosen on Gaussian lines. A rigidity is the
+# share of an estimate's variance that vanishes for a pure tone, whose bins rise and fall together.
 PEAK_RIGIDITY, MEDIAN_RIGIDITY, CENTROID_RIGIDITY, FIT_RIGIDITY = 0.95, 0.5, 0.3, 0.22
 PAIR_RIGIDITY = -1.2  # two such lines rise and fall against each other, which moves both
-HOPPING, RECTANGLE_SHARE = 0.6, 0.75
-NEAR_THRESHOLD, MOST_WIDENING = 3.0, 0.5
+HOPPING = 0.6  # scales the variance of a peak that hops between the bins of a broad line
+RECTANGLE_SHARE = 0.75  # scales the peak's variance under a rectangular window
+NEAR_THRESHOLD, MOST_WIDENING = 3.0, 0.5  # the variance's second-order term, and its limit
 
 
 class Search(NamedTuple):
@@ -65,7 +67,7 @@ class Search(NamedTuple):
         if (bins := int(searched.sum())) < FEWEST_BINS:
             raise ProfileError(
                 f"moments.ignore_dc, moments.ignore_hz and moments.ignore_m_s leave {bins} of "
-                f"{profile.bins} bins; at least {FEWEST_BINS} are needed"
+                f"{profile.bins} bins, but the search for a line needs at least {FEWEST_BINS}"
             )
         tap = max(1, min(round(padding / 2), bins // 4))
         averages = independent_averages(profile)

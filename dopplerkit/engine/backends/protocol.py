@@ -43,7 +43,7 @@ class Backend(Protocol):
         """
 
     def set_layout(self, layout: Layout) -> None:
-        """Take other zero levels from the next ray on. All else in the layout stays."""
+        """Take other zero levels from the next ray on; or, before any samples, other channels."""
 
     def new_sums(self) -> Any:
         """Memory for the partial sums of one unfinished ray."""

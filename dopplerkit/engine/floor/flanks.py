@@ -1,5 +1,10 @@
 """The floor of one spectrum: a line stands above both of its flanks, and all else is floor.
 
+For several widths, a run of bins is compared with the higher of its flanks. It must exceed the
+noise, the floor's own structure at that width, and the settings' least height. The lines are
+masked, and a smooth curve is drawn through the rest. With hundreds of thousands of averages, that
+curve's error under a line widens the line by about a tenth.
+
 It works on the logarithms of the bins that take part, side by side. Nothing here but arithmetic in
 float64 and ``math``, so Python gives the same bits as the compiled kernel.
 """
@@ -18,7 +23,7 @@ MOST_LINES = 3
 WIDEST = 13  # a line's middle reaches at most the band over this to each side
 STRUCTURE_SIGMAS, SURE_HEIGHT = 5.0, math.log(2)  # no structure of a floor asks for more than this
 NOISE_SIGMAS = 2.5  # what stands higher, and is no line, is floor
-MEDIAN_SIGMAS = 0.6745
+MEDIAN_SIGMAS = 0.6745  # the median size of a normal deviate
 
 
 @kernel(allocates=False)

@@ -1,6 +1,7 @@
 """The quick test that every ray takes: is its floor flat, apart from lines?
 
-It errs towards "no". The estimates in ``flanks`` and ``ranges`` look again, with more time.
+It compares the means of blocks of bins, and looks at both ends of the band. It errs towards "no",
+as the estimates in ``flanks`` and ``ranges`` look again, with more time.
 """
 
 import numpy as np

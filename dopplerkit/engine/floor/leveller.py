@@ -1,6 +1,8 @@
 """Finds the rays whose floor is uneven, divides them by it, and has a backend estimate them anew.
 
 It runs on the host for every backend, and looks at one ray at a time, so chunks don't matter.
+The floor's shape is scaled to a geometric mean of 1. So ``noise`` is the floor's geometric mean,
+and ``snr`` refers to the levelled spectrum.
 """
 
 from collections.abc import Callable
@@ -66,7 +68,7 @@ class Leveller:
         *,
         has_background: bool = False,
     ) -> Results:
-        """The results that ``estimate`` gave of these spectra, mended where the floor is uneven."""
+        """The results that ``estimate`` gave of these spectra, redone where the floor is uneven."""
         rays, uneven, changed = self.level(on_host(spectra), gain, has_background)
         return _merged(results, rays, estimate(uneven), changed) if len(rays) else results
 
@@ -82,8 +84,9 @@ class Leveller:
         if not self._has_warned and flatness.LONE_TONE in verdicts:
             self._has_warned = True
             warn(
-                "the only line is a pure tone that is alike in every gate. It is reported, but "
-                "it is interference or a test signal, not wind; moments.ignore_hz leaves it out"
+                "the only line is a pure tone that is the same in every gate. Its velocity is "
+                "reported, but it is interference or a test signal, not wind; to leave it out, "
+                "add its frequency to moments.ignore_hz"
             )
         rays = np.flatnonzero(verdicts == flatness.UNEVEN)
         uneven = spectra[rays]

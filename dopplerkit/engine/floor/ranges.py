@@ -1,4 +1,10 @@
-"""The floor of a ray with many gates: it is what does not change with range."""
+"""The floor of a ray with many gates: it is what does not change with range.
+
+The gates are averaged in segments, and each bin's floor is the mean of the segments that agree with
+the lowest. Nothing is smoothed, so spurs are removed too. Where too few segments agree, the floor
+is interpolated from the neighbouring bins. About ten gates are too few to do this well: up to 4
+percentage points fewer lines are then found than with the true floor.
+"""
 
 import numpy as np
 from scipy import ndimage

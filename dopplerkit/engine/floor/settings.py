@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from dopplerkit.arrays import Floats
-from dopplerkit.engine.layout import window_of
+from dopplerkit.engine.layout import autocorrelation, window_of
 from dopplerkit.engine.noise import bin_correlation, independent_averages
 from dopplerkit.profile.schema import Profile
 
@@ -16,7 +16,7 @@ FEWEST_BINS, FEWEST_AVERAGES = 2 * BLOCKS, 10  # with fewer, noise hides a floor
 
 # Heights are shares of the floor.
 LEAST_HEIGHT = 0.075  # of a line that is told from an uneven floor by its flanks
-LEAST_HEIGHT_OVER_BACKGROUND = 0.02
+LEAST_HEIGHT_OVER_BACKGROUND = 0.02  # the same after division by a background
 SOLID_HEIGHT = 25.0  # from here on, a hump at zero frequency is an echo and not laser noise
 EDGE_HEIGHT = 10.0  # the same at an edge of the band where no laser noise lies
 WIDEST_LINE = 0.19  # as a share of the band: its area over its height
@@ -29,13 +29,11 @@ class FloorSettings(NamedTuple):
     variance_of_mean: Floats  # by the number of neighbouring bins, over that of one
     sigmas: float  # that noise exceeds at the false-alarm rate
     least_height: float
-    edge_heights: tuple[
-        float, float
-    ]  # that a line needs, if it has no flank at the first or last bin
+    edge_heights: tuple[float, float]  # that a line needs at the first and at the last bin
     leakage: float  # of the window far from a line, as a share of its height
     widest: float  # of a line
     reach: int  # of a pure tone's main lobe
-    tone_width: float  # ``width_at`` gives less for a tone, and more for an echo of the pulse
+    tone_width: float  # (Σx)² / Σx² is less for a tone, and more for an echo of the pulse
     overlap: float  # so many overlapping gates count as one
 
     @classmethod
@@ -44,7 +42,7 @@ class FloorSettings(NamedTuple):
         correlation = bin_correlation(profile)[:bins]
         correlation[size // 2 :] = 0
         pairs = np.cumsum(2 * np.cumsum(correlation) - 1)
-        by_lag = np.fft.irfft(np.abs(np.fft.rfft(window, 2 * len(window))) ** 2)[: len(window)]
+        by_lag = autocorrelation(window)
         by_lag /= by_lag[0]
         resolution = size * np.sum(window**2) / np.sum(window) ** 2
         reach = round(1.5 * resolution)

@@ -62,8 +62,8 @@ def offset(place: int, bins: int, cleaning: Cleaning) -> float:
 @inlined
 def is_tone(top: int, buffer: Singles, bins: int, floor: float, cleaning: Cleaning) -> bool:
     top, reach = in_band(top, bins), cleaning.tone_reach
-    beside = excess(buffer[top - reach], floor) + excess(buffer[top + reach], floor)
-    return beside < f32(NARROW_SHARE) * (buffer[top] - floor)
+    flanks = excess(buffer[top - reach], floor) + excess(buffer[top + reach], floor)
+    return flanks < f32(NARROW_SHARE) * (buffer[top] - floor)
 
 
 @inlined

@@ -6,6 +6,8 @@ first number of i's block. I and Q count as two numbers.
 
 Every sum is exact. It grows in an int32 for as long as it can't overflow, which the block's energy
 tells, as |C[i, j]| ≤ max(C[i, i], C[j, j]). Then it spills into a float64.
+A block that is louder than about 4,000 counts rms could overflow within one panel, so its numbers
+are split into bytes, which takes two passes.
 """
 
 from typing import Any, NamedTuple

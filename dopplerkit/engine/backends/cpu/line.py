@@ -123,8 +123,8 @@ def smoothed_top(buffer: Singles, band: Run, tap: int) -> tuple[int, float]:
     best, best_places, places = vector(0), vector(0), lane_numbers() + band[0]
     for place in range(band[0], band[1], LANES):
         power = before(buffer, place, band[1])
-        beside = load(buffer, place - tap) + load(buffer, place + tap)
-        doubled = where(power > 0, power + beside * 0.5, 0)
+        outer = load(buffer, place - tap) + load(buffer, place + tap)
+        doubled = where(power > 0, power + outer * 0.5, 0)
         best_places = where(doubled > best, places, best_places)
         best = maximum(doubled, best)
         places += LANES

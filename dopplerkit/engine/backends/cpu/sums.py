@@ -20,9 +20,7 @@ class Sums(NamedTuple):
     power: NDArray[np.float64]  # (gate, frequency)
     flags: NDArray[np.uint16]  # (gate,)
     lanes: NDArray[np.float32]  # (gate, float): what the fused kernel has not yet put in ``power``
-    seams: NDArray[
-        np.uint8
-    ]  # with overlap, two segments; the first starts with the last half record
+    seams: NDArray[np.uint8]  # with overlap, two segments; the last half record starts the first
 
     @classmethod
     def of(cls, layout: Layout, lane_floats: int, *, gates: int) -> Self:

@@ -46,7 +46,11 @@ KERNELS: tuple[type[Kernel], ...] = (LagKernel, FusedKernel, LibraryKernel)
 
 
 def cheapest_kernel(layout: Layout) -> type[Kernel]:
-    """By a model, never by timing: another kernel would give other last bits."""
+    """By a model, never by timing: another kernel would give other last bits.
+
+    The costs were fitted on one AVX-512 core, also compiled for AVX2. On other CPUs a close choice
+    may go the wrong way.
+    """
     return min(KERNELS, key=lambda kind: kind.cost(layout))
 
 

@@ -177,10 +177,8 @@ def find_rival(top: int, power: Floats, floor: Floor, cleaning: Cleaning) -> Riv
     for side in (-1, 1):
         smoothed = smooth(power, top + side * steps, search)
         # Beside a blank bin the smoothed power is too low to be a valley.
-        beside = [
-            take(power, top + side * steps + tap, search) for tap in (-search.tap, search.tap)
-        ]
-        whole = (smoothed > 0) & (beside[0] > 0) & (beside[1] > 0)
+        outer = [take(power, top + side * steps + tap, search) for tap in (-search.tap, search.tap)]
+        whole = (smoothed > 0) & (outer[0] > 0) & (outer[1] > 0)
         lows = np.where(whole, np.maximum(smoothed, floor.level), np.inf)
         valleys = np.minimum.accumulate(lows)
         rises = smoothed - valleys

@@ -2,6 +2,10 @@
 
 To first order an estimate is a weighted sum of the bins, so its variance follows from theirs and
 from their correlation. Such a variance is given here as if each bin scattered by its own mean.
+
+Near the threshold one error covers only about 60% of the centroids of a broad line, and as few of
+the peaks of a line that is nearly a tone. The centroid of a strong line on a rectangular gate also
+errs by up to 0.01 m/s with its place within a bin, which its error lacks.
 """
 
 import numpy as np

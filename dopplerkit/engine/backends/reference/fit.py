@@ -2,6 +2,14 @@
 
 This file defines it; docs/estimators.md explains it. Averaged power scatters in proportion to its
 mean, so least squares weighted by 1 / model² maximise its likelihood (Whittle's).
+
+The model is a floor plus Gaussian lines as the window shows them, with their mirror images for real
+samples. The weights are 1 / (model + cap)², where the cap is a share of the line's height. So a
+second line that is lower than the cap is not found. On strong lines the fit scatters more than the
+Cramér–Rao bound, which draws on the far tails that the cap distrusts. At the threshold it does so
+because it must find the width too.
+
+Two lines are fitted twice: from a split of the single line, and from its highest residual.
 """
 
 from functools import partial

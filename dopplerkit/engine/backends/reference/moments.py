@@ -3,6 +3,9 @@
 This file defines the estimators; docs/methods.md explains them. Bins that take no part
 (ignored, or blanked by the instrument) hold 0. Places count bins, and may lie past the ends of
 a band that wraps round.
+
+A line runs from its top to where the unsmoothed spectrum comes within one standard deviation of the
+floor, and then half as far again, plus a margin. The floor is subtracted, not the threshold.
 """
 
 from functools import partial
@@ -105,6 +108,7 @@ def find_line(power: Floats, search: Search) -> tuple[bool, int, Line, Floor]:
 def weak_line(power: Floats, floor: float, search: Search) -> tuple[int, Line, float] | None:
     """The middle, the bins and the score of a line that only a broader filter lifts from the noise.
 
+    The line reaches a quarter further than the filter that found it.
     The score is the height over the floor that would be as rare in the smoothed spectrum.
     """
     bins, found, best = np.arange(len(power)), None, search.threshold - 1
