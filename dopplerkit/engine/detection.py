@@ -14,9 +14,12 @@ from numpy.typing import NDArray
 
 FILTERS = 3  # triangles, each twice as wide as the last; the smoothing is the one before the first
 TABLE_STEPS = 64
-SAFETY = 0.7  # the share of the stated rate that is aimed at, as the tail is approximate
-FILTER_SHARE = 0.4  # of the stated rate, for each filter; they mostly err on the same spectra
-FEWEST_INDEPENDENT = 6  # bins of floor, for filters to be held against
+# Shares of the stated rate of false alarms. They sum to more than 1, because the smoothing and the
+# filters often err on the same spectra. Without padding they give 0.8 to 0.9 of that rate together,
+# so one may rise only if the other falls.
+SMOOTHING_SHARES = (0.7, 0.6, 0.5, 0.4)  # by the number of filters in use
+FILTER_SHARE = 0.27  # for each filter
+FEWEST_INDEPENDENT = 6  # bins of floor; with fewer, no filters are used
 BELIEF_SIGMAS = 4.0
 
 
@@ -59,9 +62,11 @@ def thresholds(
     amplitude, weights = np.abs(correlation), weights_of(0)
     independent = max(1.0, floor_bins / np.sum(amplitude**2))
     freedom = max(2.0, floor_bins / np.sum(amplitude**4) - 1)  # of the measured variance
+    halves = [tap * 2 ** (level + 1) for level in range(1, FILTERS + 1)]  # of the filters' lengths
+    halves = [half for half in halves if half <= bins // 4 and independent >= FEWEST_INDEPENDENT]
 
     # Padding adds bins but few chances: by Rice's formula, at most z for each unpadded bin.
-    def z_for(chances: float, share: float = SAFETY) -> float:
+    def z_for(chances: float, share: float = SMOOTHING_SHARES[len(halves)]) -> float:
         return -NormalDist().inv_cdf(share * false_alarm_rate / max(chances, 1))
 
     z = z_for(min(bins, z_for(bins) * bins / padding))
@@ -75,9 +80,7 @@ def thresholds(
 
     # A filter is held against the mean of all bins, which shares some of its noise.
     filters = []
-    for level in range(1, FILTERS + 1):
-        if (half := tap * 2 ** (level + 1)) > bins // 4 or independent < FEWEST_INDEPENDENT:
-            break
+    for level, half in enumerate(halves, 1):
         own, z = weights_of(level), z_for(z_for(bins) * bins / half * 0.7, FILTER_SHARE)
         ratio = _ratio(np.array([averages], float), own, 1e9, z)[0]
         shared = min(np.sum(amplitude**2) / bins / (own @ own), 0.5)

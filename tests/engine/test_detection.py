@@ -36,6 +36,16 @@ def test_stored_spectra_may_have_other_averages_than_the_profile_says(stated, tr
     check_rate(dk.Engine(made.profile(size=512, averages=stated), "cpu").moments(spectra), 1e-3)
 
 
+@pytest.mark.parametrize("rate", [1e-2, 1e-3])
+def test_the_smoothing_and_the_filters_together_keep_the_rate(rate):
+    """Many averages of independent bins, as a rectangular window gives, are the worst case."""
+    profile = made.profile("ri16_le", 512, 500, "boxcar", moments={"false_alarm_rate": rate})
+    engine, random = dk.Engine(profile, "cpu"), np.random.default_rng(2)
+    parts = (random.standard_gamma(500, (20_000, 256), np.float32) for _ in range(15))
+    found = np.mean([np.isfinite(engine.moments(part).velocity).mean() for part in parts])
+    assert 0.6 * rate < found < rate
+
+
 def test_the_threshold_is_not_needlessly_high():
     """A line of seven standard deviations of a bin is found."""
     spectra = made.lines(np.linspace(20, 230, 2000), 2, 7 / np.sqrt(500), averages=500)
