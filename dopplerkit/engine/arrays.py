@@ -45,9 +45,7 @@ def sample_bytes(samples: Any, profile: Profile) -> NDArray[np.uint8]:
 
 def spectra_cube(spectra: Any, profile: Profile) -> NDArray[np.float32]:
     """Spectra, or one ray's, as C-ordered float32 (ray, gate, bin)."""
-    array, shape = as_array(spectra), profile.spectrum_shape
-    if array.dtype.kind not in "iuf":
-        raise InputError(f"spectra must be real numbers, not {array.dtype}")
+    array, shape = real_array(spectra), profile.spectrum_shape
     if shape not in (array.shape, array.shape[1:]):
         axes = f"{shape[0]} gates, " * (len(shape) - 1) + f"{profile.bins} bins"
         raise InputError(
@@ -56,6 +54,14 @@ def spectra_cube(spectra: Any, profile: Profile) -> NDArray[np.float32]:
     with np.errstate(over="ignore"):  # infinity ends as a flag
         array = array.astype(np.float32, order="C", copy=False)
     return array.reshape(-1, shape[0] if profile.gates else 1, profile.bins)
+
+
+def real_array(spectra: Any) -> NDArray:
+    """Spectra of any shape as an array, with NaN where they were masked."""
+    array = as_array(spectra)
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"spectra must be real numbers, not {array.dtype}")
+    return array
 
 
 def _flat(array: NDArray) -> NDArray:

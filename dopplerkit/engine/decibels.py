@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dopplerkit.engine.arrays import real_array
 from dopplerkit.engine.noise import independent_averages
 from dopplerkit.profile.schema import Profile
 
@@ -13,8 +14,9 @@ SAMPLED_SPECTRA = 64
 
 
 def from_decibels(values: Any) -> NDArray[np.float32]:
+    array = real_array(values)
     with np.errstate(over="ignore"):  # infinity ends as a flag
-        return np.exp(np.asarray(values, np.float64) / DB_PER_NEPER).astype(np.float32)
+        return np.exp(np.asarray(array, np.float64) / DB_PER_NEPER).astype(np.float32)
 
 
 def look_like_decibels(spectra: NDArray, profile: Profile) -> bool:

@@ -30,6 +30,16 @@ def test_bad_input_names_its_cause(call, message):
         call()
 
 
+@pytest.mark.parametrize("units", ["linear", "dB"])
+def test_masked_and_complex_spectra_give_no_number(units):
+    engine = dk.Engine(made.profile(spectrum={"units": units}), "reference")
+    spectra = np.ma.array(made.lines([16, 16], 1, 20, bins=32))
+    spectra[0, 16] = np.ma.masked
+    assert engine.moments(spectra).quality.tolist() == [dk.Quality.DAMAGED, 0]
+    with pytest.raises(dk.InputError, match="real numbers"):
+        engine.moments(spectra.data + 0j)
+
+
 def test_a_capture_cut_short_keeps_its_whole_rays():
     samples, engine = made.capture(CW, rays=3), dk.Engine(CW)
     with pytest.warns(dk.DopplerkitWarning, match="no whole ray"):
