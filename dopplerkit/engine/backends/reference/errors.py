@@ -5,7 +5,8 @@ from their correlation. Such a variance is given here as if each bin scattered b
 
 Near the threshold one error covers only about 60% of the centroids of a broad line, and as few of
 the peaks of a line that is nearly a tone. The centroid of a strong line on a rectangular gate also
-errs by up to 0.01 m/s with its place within a bin, which its error lacks.
+errs by up to 0.01 m/s with its place within a bin, which its error lacks. Made spectra whose
+bins are independent scatter less than a real window's do, so their errors come out too large.
 """
 
 import numpy as np

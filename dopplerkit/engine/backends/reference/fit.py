@@ -7,7 +7,7 @@ The model is a floor plus Gaussian lines as the window shows them, with their mi
 samples. The weights are 1 / (model + cap)², where the cap is a share of the line's height. So a
 second line that is lower than the cap is not found. On strong lines the fit scatters more than the
 Cramér–Rao bound, which draws on the far tails that the cap distrusts. At the threshold it does so
-because it must find the width too.
+because it must find the width too, and a narrow line on gates then reads about 5% too wide.
 
 Two lines are fitted twice: from a split of the single line, and from its highest residual.
 """
