@@ -61,7 +61,7 @@ def ensemble(
     overrides : mapping or list of str, optional
         Keys of the profile to change, such as ``{"spectrum.averages": 100}``.
     period : str or float, default "10min"
-        The length of a period, such as ``"30s"``, or a number of seconds.
+        The length of a period, with its unit, such as ``"30s"``.
     clean : bool, default True
         Remove glare, interference, blades, hard targets and outliers.
     background : path, array or "auto", optional

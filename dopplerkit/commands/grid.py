@@ -58,7 +58,7 @@ def grid(
         Map the plane of a rotor this wide, in metres, from a nacelle lidar. Without it, all the
         rays make one map.
     period : str or float, optional
-        The time that each map of the rotor covers, such as ``"1min"``, or a number of seconds. By
+        The time that each map of the rotor covers, such as ``"1min"``. By
         default an ensemble's own, or else ten minutes.
     axes : {"xy", "xz", "yz"}, optional
         The plane of a map in two dimensions. By default, the one nearest to the scan.

@@ -70,7 +70,7 @@ def turbulence(
         The wind that carries the eddies through a stare on the ground, for ``dissipation_rate``.
         Give a speed in m/s, or a result of `wind`.
     period : str or float, optional
-        The time to average over, such as ``"30min"``, or a number of seconds. By default an
+        The time to average over, such as ``"30min"``. By default an
         ensemble's own, or else ten minutes.
     tilt, roll : float, default 0
         The lidar's attitude in degrees, added to the input's angles. Tilt raises its nose, and roll

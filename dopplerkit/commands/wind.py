@@ -79,7 +79,7 @@ def wind(
     rotor_diameter : float, optional
         In metres. The induction model and the rotor-equivalent wind speed need it.
     period : str or float, optional
-        The time to average over, such as ``"10min"``, or a number of seconds. By default, one scan
+        The time to average over, such as ``"10min"``. By default, one scan
         on the ground and ten minutes on a turbine.
     tilt, roll : float, default 0
         The lidar's attitude in degrees, added to the input's angles. Tilt raises its nose, and roll

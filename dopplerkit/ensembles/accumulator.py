@@ -27,7 +27,7 @@ class Accumulator:
     profile : str, path, mapping or Profile
         The instrument. See `load_profile`.
     period : str or float, default "10min"
-        The length of a period, such as ``"30s"``, or a number of seconds.
+        The length of a period, with its unit, such as ``"30s"``.
     clean : bool, default True
         Remove glare, interference, blades, hard targets and outliers.
     background : array, optional

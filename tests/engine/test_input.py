@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import dopplerkit as dk
+from dopplerkit.engine.background.shape import background_shape
 from tests.engine import made
 
 CW = made.profile()
@@ -38,6 +39,12 @@ def test_masked_and_complex_spectra_give_no_number(units):
     assert engine.moments(spectra).quality.tolist() == [dk.Quality.DAMAGED, 0]
     with pytest.raises(dk.InputError, match="real numbers"):
         engine.moments(spectra.data + 0j)
+
+
+def test_a_backgrounds_masked_bins_are_blank():
+    """netCDF4 gives such arrays, with a huge fill value under the mask."""
+    profile, background = made.profile(), np.ma.masked_greater([1.0] * 29 + [9e36] * 3, 1e30)
+    assert background_shape(background, profile).tolist() == [[1] * 29 + [0] * 3]
 
 
 def test_a_capture_cut_short_keeps_its_whole_rays():
