@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dopplerkit.arrays import unmasked
 from dopplerkit.engine.devices import is_on_gpu
 from dopplerkit.errors import InputError
 from dopplerkit.profile.schema import Profile
@@ -72,10 +73,8 @@ def _flat(array: NDArray) -> NDArray:
 def as_array(data: Any) -> NDArray:
     if is_on_gpu(data):
         return data
-    if isinstance(data, np.ma.MaskedArray):
-        return np.ma.filled(data.astype(np.result_type(data, np.float32)), np.nan)
     try:
-        array = np.asarray(memoryview(data) if isinstance(data, bytes) else data)
+        array = np.asarray(memoryview(data) if isinstance(data, bytes) else unmasked(data))
     except (TypeError, ValueError) as error:
         raise InputError(f"a {type(data).__name__} can't be read as an array: {error}") from error
     return array.view(np.uint8) if array.dtype == "S1" else array  # a C buffer of char

@@ -57,7 +57,8 @@ def corrected(
     if noise.stride > 2 and ranges[1] - ranges[0] >= rays.attrs.get("gate_length", np.inf):
         warn(
             f"{origin}: neighbouring gates share their noise, as gates that overlap do, but its "
-            f"ranges are a whole gate apart; they are probably too long, which --gate-length corrects"
+            "ranges are a whole gate apart; they are probably too long, which --gate-length "
+            "corrects"
         )
     floor, free = fit_floor(
         intensity, velocity, ~(blind if occupied is None else blind | occupied), noise

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from dopplerkit.arrays import Floats
-from dopplerkit.engine.arrays import as_array
+from dopplerkit.arrays import Floats, unmasked
 from dopplerkit.engine.detection import triangle
 from dopplerkit.engine.layout import COSINE_TERMS
 from dopplerkit.errors import InputError
@@ -28,7 +27,7 @@ def background_shape(background: Any, profile: Profile) -> Floats:
     """One spectrum of noise, or one a gate, as (gate, bin) with a median of 1; 0 where blank."""
     shape = (profile.gates.count if profile.gates else 1, profile.bins)
     try:
-        values = np.broadcast_to(np.asarray(as_array(background), np.float64), shape)
+        values = np.broadcast_to(np.asarray(unmasked(background), np.float64), shape)
     except (TypeError, ValueError):
         given = f"shape {background.shape}" if hasattr(background, "shape") else repr(background)
         raise InputError(

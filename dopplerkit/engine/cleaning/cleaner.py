@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dopplerkit.engine.arrays import as_array
+from dopplerkit.arrays import unmasked
 from dopplerkit.engine.backends.protocol import Array, Backend, Results, joined
 from dopplerkit.engine.background.shape import background_shape, is_auto
 from dopplerkit.engine.cleaning.settings import Bridges, Cleaning
@@ -111,7 +111,7 @@ class Cleaner:
 
     def _by_ray(self, background: Any, rays: int) -> NDArray[Any]:
         """As (ray, gate, bin), or with one ray that stands for all."""
-        values, shape = np.asarray(as_array(background)), self._profile.spectrum_shape
+        values, shape = np.asarray(unmasked(background)), self._profile.spectrum_shape
         if values.ndim <= len(shape):
             return background_shape(values, self._profile)[None]
         if len(values) not in (1, rays):
