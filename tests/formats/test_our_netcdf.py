@@ -8,13 +8,13 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-import xradar  # noqa: F401, as it adds the accessor
 from numpy.testing import assert_allclose, assert_array_equal
 
 import dopplerkit as dk
 from dopplerkit.formats.opening import read_pieces
 from dopplerkit.formats.options import ReadOptions
 from tests.formats.made import saved
+from tests.formats.radar_tools import xradar_tree
 from tests.formats.readers import made
 
 START = np.datetime64("2024-05-17T12:00", "ns")
@@ -46,7 +46,7 @@ def test_times_open_in_cftime_and_come_back(days, tmp_path):
 
 def test_xradar_places_our_gates(tmp_path):
     ours = dk.convert(saved(tmp_path / "a.hpl", made.hpl()), tmp_path / "a.nc", cfradial=True)
-    with xr.open_datatree(tmp_path / "a.nc", engine="cfradial1", first_dim="time") as tree:
+    with xradar_tree(tmp_path / "a.nc", first_dim="time") as tree:
         sweep = tree.xradar.georeference()["sweep_0"].to_dataset().load()
     for axis, name in enumerate("xyz"):
         assert_allclose(sweep[name], np.outer(ours["beam"][:, axis], ours["range"]), atol=0.01)

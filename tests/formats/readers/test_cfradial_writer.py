@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import dopplerkit as dk
 from dopplerkit import InputError
+from tests.formats.radar_tools import xradar_tree
 from tests.formats.readers import made
 
 
@@ -15,7 +16,7 @@ def written(tmp_path):
 
     def run(rays):
         dk.convert(rays, tmp_path / "out.nc", cfradial=True)
-        with xr.open_datatree(tmp_path / "out.nc", engine="cfradial1", first_dim="time") as tree:
+        with xradar_tree(tmp_path / "out.nc", first_dim="time") as tree:
             sweeps = [tree[name].to_dataset().load() for name in tree.children if "sweep" in name]
         return dk.open_dataset(tmp_path / "out.nc"), sweeps
 
@@ -56,7 +57,7 @@ def test_sweeps_of_several_files(tmp_path, written):
 
 def test_cfradial_2_by_xradar_reads_as_its_source(data, tmp_path):
     source = next(data.glob("cfradial/*.nc"))
-    xradar.io.to_cfradial2(xr.open_datatree(source, engine="cfradial1"), tmp_path / "two.nc")
+    xradar.io.to_cfradial2(xradar_tree(source), tmp_path / "two.nc")
     names = ["radial_velocity", "snr", "beam"]
     ours, theirs = (dk.open_dataset(path)[names] for path in (source, tmp_path / "two.nc"))
     assert_allclose((theirs.time.values - ours.time.values) / made.SECOND, 0, atol=0.001)
